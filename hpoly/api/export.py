@@ -14,6 +14,7 @@ from hpoly.api.plan import Plan
 from hpoly.relaxation.assembly import Assembly, assemble
 from hpoly.relaxation.estimate import estimate
 from hpoly.relaxation.layout import lay_out
+from hpoly.relaxation.quarter_turn import quarter_turn
 from hpoly.relaxation.scaling import scalings
 from hpoly.sdp.model import BlockSDP
 from hpoly.sdp.presolve import presolve
@@ -30,7 +31,8 @@ def scaled_assembly(plan: Plan, reduce: bool) -> Assembly:
 def presolved_in_user_units(plan: Plan) -> BlockSDP:
     """Return the smallest SDP whose minimum is the bound, negated for a maximum."""
     assembly = scaled_assembly(plan, reduce=True)
-    sdp, factor = presolve(assembly.sdp).sdp, math.ldexp(1.0, assembly.scaling.objective)
+    sdp = presolve(assembly.sdp, quarter_turn(assembly)).sdp
+    factor = math.ldexp(1.0, assembly.scaling.objective)
     return replace(sdp, cost=factor * sdp.cost, offset=factor * sdp.offset)
 
 

@@ -17,8 +17,10 @@ from hpoly.api.plan import Plan
 from hpoly.api.proving import ACCEPTABLE, REPEATABLE_TERMS, best_proof
 from hpoly.relaxation.assembly import assemble
 from hpoly.relaxation.layout import lay_out
+from hpoly.relaxation.quarter_turn import quarter_turn
 from hpoly.relaxation.scaling import scalings
-from hpoly.sdp.presolve import presolve, unchanged
+from hpoly.sdp.model import BlockSDP
+from hpoly.sdp.presolve import Presolved, presolve, unchanged
 from hpoly.sdp.solution import Errors, Status
 from hpoly.solvers import dispatch
 from hpoly.solvers.settings import Settings
@@ -44,13 +46,16 @@ def _attempts(
     plan: Plan, solver: str, settings: Settings, reduce: bool, progress: Progress, watch: Stopwatch
 ) -> Iterator[Outcome]:
     """Solve a relaxation in one scaling after another."""
-    program, prepare = plan.program, presolve if reduce else unchanged
+    program = plan.program
     with watch.stage("certify"):
         radii = derive_radii(program.model)
     with watch.stage("build"), collector_paused():
         progress.show("building the SDP")
         plan.size.check()
         layout = lay_out(program, plan.structure, reduce)
+
+    def prepare(sdp: BlockSDP) -> Presolved:
+        return presolve(sdp, quarter_turn(assembly)) if reduce else unchanged(sdp)
 
     def observe(iteration: int, value: float, errors: Errors) -> None:
         progress.show(

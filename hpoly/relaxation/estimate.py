@@ -67,9 +67,8 @@ def estimate(program: Program, structure: Structure, reduced: bool = True) -> Si
             alphabet = sum(1 if letter & REAL else 2 for letter in letters)
             halved = reduced and program.has_real_coefficients
             distinct = math.comb(alphabet + 2 * max(map(len, words)), alphabet)
-            unknowns.append(
-                float(min(len(words) * (len(words) + halved) // (1 + halved), distinct))
-            )
+            moments = min(len(words) * (len(words) + halved) // (1 + halved), distinct)
+            unknowns.append(moments / (1 + (reduced and program.has_quarter_turn)))
     entries_of_factor = sum(count**2 for count in unknowns)
     seconds = sum(count**3 / 3 for count in unknowns) / _FLOPS_PER_SECOND
     seconds += entries_of_factor * _SECONDS_PER_ENTRY + terms * _SECONDS_PER_ROW

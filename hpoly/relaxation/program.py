@@ -152,6 +152,17 @@ class Program:
         return not any(value.imag for terms in entries for value in terms.values())
 
     @cached_property
+    def has_quarter_turn(self) -> bool:
+        """Whether complex variables were split, and multiplying them all by i changes no term."""
+        if len(self.rewriter.letters) == len(self.model.variables):
+            return False
+        entries = (terms for constraint in self.model.constraints for terms in constraint._entries)
+        return not any(
+            sum(-1 if letter & CONJUGATED else 1 for letter in monomial if not letter & REAL) % 4
+            for monomial in set(self.model.objective).union(*entries)
+        )
+
+    @cached_property
     def _factors(self) -> dict[int, Polynomial]:
         factors, owners = {}, self.rewriter.owners
         for at, letter in enumerate(self.rewriter.letters):

@@ -1,12 +1,13 @@
 """Lossless reductions of a block SDP, with their inverse."""
 
 from collections import defaultdict
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import sparse
 
 from hpoly.sdp.decomposition import complete, pattern_cliques
+from hpoly.sdp.folding import Folding, Symmetry, fold
 from hpoly.sdp.free_entries import FreeEntries, find_free_entries
 from hpoly.sdp.model import ROUND_OFF, BlockSDP, to_coordinates, to_hermitian
 
@@ -17,47 +18,60 @@ class Presolved:
 
     Attributes
     ----------
+    source : BlockSDP
+        The original SDP, or what `folding` made of it.
     rows, columns : ndarray
-        The original row of each row, and the original variable of each leading variable. The
-        other variables stand for free entries that a block still holds.
+        The source's row for each row, and its variable for each leading variable. The other
+        variables stand for free entries that a block still holds.
     split : dict
-        The cliques of each original block that lost entries.
+        The cliques of each block of the source that lost entries.
     """
 
-    original: BlockSDP
+    source: BlockSDP
     sdp: BlockSDP
     rows: np.ndarray
     columns: np.ndarray
     free: FreeEntries
     split: dict[int, list[np.ndarray]]
+    folding: Folding | None = None
+
+    @property
+    def original(self) -> BlockSDP:
+        """The SDP before any reduction."""
+        return self.folding.original if self.folding else self.source
 
     def restore_dual(self, z: np.ndarray) -> np.ndarray:
         """Return the original dual: blocks that overlap add up, and dropped rows are zero."""
-        return np.bincount(self.rows, z, len(self.original.constant)).astype(float)
+        z = np.bincount(self.rows, z, len(self.source.constant)).astype(float)
+        return z @ self.folding.rows if self.folding else z
 
     def restore_primal(self, x: np.ndarray) -> np.ndarray:
         """Return the original variables, with NaN for those that the SDP leaves undetermined."""
+        values = self._source_primal(x)
+        return self.folding.columns @ values if self.folding else values
+
+    def _source_primal(self, x: np.ndarray) -> np.ndarray:
         from scipy.sparse.linalg import spsolve
 
-        original = self.original
-        values = np.zeros(len(original.cost))
-        values[original.matrix[self.free.struck].indices] = np.nan
+        source = self.source
+        values = np.zeros(len(source.cost))
+        values[source.matrix[self.free.struck].indices] = np.nan
         values[self.columns] = x[: len(self.columns)]
         if not self.free.rounds:
             return values
-        target = np.zeros(len(original.constant))
+        target = np.zeros(len(source.constant))
         target[self.rows] = self.sdp.constant + self.sdp.matrix @ x
-        target[: original.equalities] = 0.0
+        target[: source.equalities] = 0.0
         for block, cliques in self.split.items():
-            size, start = original.sizes[block], original.starts[block]
+            size, start = source.sizes[block], source.starts[block]
             view = target[start : start + size * size].reshape(size, size)
             matrix = to_hermitian(view)
             complete(matrix, cliques)
             view[:] = to_coordinates(matrix)
         for rows, columns in reversed(self.free.rounds):
-            equations = original.matrix[rows]
+            equations = source.matrix[rows]
             values[columns] = 0.0
-            missing = target[rows] - original.constant[rows] - equations @ values
+            missing = target[rows] - source.constant[rows] - equations @ values
             missing[self.free.struck[rows]] = np.nan
             if len(rows):
                 square = equations[:, columns].tocsc()
@@ -113,8 +127,10 @@ def _split_blocks(
     return pieces, split
 
 
-def presolve(sdp: BlockSDP) -> Presolved:
-    """Drop free entries, repeated rows, and variables that can't be told apart."""
+def presolve(sdp: BlockSDP, symmetry: Symmetry | None = None) -> Presolved:
+    """Fold by a symmetry; drop free entries, repeated rows and variables that occur together."""
+    if symmetry and (folding := fold(sdp, symmetry)):
+        return replace(presolve(folding.sdp), folding=folding)
     free = find_free_entries(sdp)
     pieces, split = _split_blocks(sdp, free.live)
 
