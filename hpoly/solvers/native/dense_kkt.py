@@ -2,35 +2,65 @@
 
 import numpy as np
 from scipy import sparse
-from scipy.linalg import lapack, solve_triangular
+from scipy.linalg import blas, lapack
 
 from hpoly.sdp.model import BlockSDP, ranges
 
 _LARGEST_GATHERED = 5  # blocks up to this order share one sparse product
 
 
-def _cholesky(matrix: np.ndarray) -> np.ndarray:
-    """Return the lower factor, with as little added to the diagonal as it takes."""
-    diagonal = matrix.diagonal().copy()
+def _cholesky(matrix: np.ndarray, room: np.ndarray) -> np.ndarray:
+    """Return the lower factor in `room`, with as little added to the diagonal as it takes."""
     for share in (1e-15, 1e-14, 1e-13, 1e-11, 1e-9, 1e-6):
-        np.fill_diagonal(matrix, diagonal * (1 + share) + 1e-14)
-        factor, failure = lapack.dpotrf(matrix.T, lower=True, clean=False)
+        np.copyto(room, matrix)
+        np.fill_diagonal(room, matrix.diagonal() * (1 + share) + 1e-14)
+        factor, failure = lapack.dpotrf(room.T, lower=True, clean=False, overwrite_a=True)
         if not failure:
             return factor
     raise np.linalg.LinAlgError("the Newton system is not definite")
 
 
-def _squared_map(coordinates: np.ndarray) -> np.ndarray:
-    """Return the matrix of X -> W X W, whose entries are Re(W_ik W_lj) + Im(W_il W_kj)."""
-    size = len(coordinates)
-    real, imag = (coordinates + coordinates.T) / 2, (coordinates - coordinates.T) / 2
-    left, right = np.empty((size, size, 4, size)), np.empty((size, size, 4, size))
-    left[:, :, :2] = right[:, :, 2:] = np.stack([real, imag], axis=1)[:, None]
-    left[:, :, 2:], right[:, :, :2] = (
-        np.stack([-imag, real], axis=1),
-        np.stack([real, imag], axis=1),
-    )
-    return (left.mT @ right).reshape(size * size, -1)
+class _LargeBlock:
+    """One block's part of H. Its arrays are kept, since fresh pages cost more than the sums."""
+
+    def __init__(self, sdp: BlockSDP, index: int) -> None:
+        size, count = sdp.sizes[index], len(sdp.cost)
+        self._span = slice(sdp.starts[index], sdp.starts[index + 1])
+        part = sdp.matrix[self._span].T.tocsr()
+        lengths = np.diff(part.indptr)
+        used = np.flatnonzero(lengths)
+        self._places: slice | np.ndarray = slice(None)
+        if 2 * len(used) < count:
+            part, self._places = part[used], (used[:, None] * count + used).ravel()
+        self._part = part
+        # A Hermitian moment block just selects variables; the zero row stands for the others.
+        self._picks = None
+        if lengths.max(initial=0) == 1 and (part.data == 1).all():
+            self._picks = np.full(part.shape[0], size * size)
+            self._picks[np.diff(part.indptr) > 0] = part.indices
+            self._half = np.empty((len(self._picks), size * size + 1))
+            self._whole = np.empty((len(self._picks),) * 2)
+        self._left, self._right = np.empty((size, size, size, 4)), np.empty((size, size, 4, size))
+        self._map = np.zeros((size * size + (self._picks is not None),) * 2)
+
+    def add_to(self, matrix: np.ndarray, weights: np.ndarray) -> None:
+        """Add F^T K F, where K, the map X -> W X W, has entries Re(W_ik W_lj) + Im(W_il W_kj)."""
+        left, right, size = self._left, self._right, len(self._left)
+        coordinates = weights[self._span].reshape(size, size)
+        real, imag = (coordinates + coordinates.T) / 2, (coordinates - coordinates.T) / 2
+        left[..., 0], left[..., 1], left[..., 2], left[..., 3] = (
+            real[:, None], imag[:, None], -imag, real
+        )  # fmt: skip
+        right[:, :, 0], right[:, :, 1], right[:, :, 2], right[:, :, 3] = (
+            real, imag, real[:, None], imag[:, None]
+        )  # fmt: skip
+        np.matmul(left, right, out=self._map[: size * size, : size * size].reshape((size,) * 4))
+        if self._picks is None:
+            own = self._part @ (self._part @ self._map).T
+        else:
+            self._map.take(self._picks, 0, self._half, "clip")
+            own = self._half.take(self._picks, 1, self._whole, "clip")
+        matrix.ravel()[self._places] += own.ravel()
 
 
 class DenseKKT:
@@ -52,39 +82,35 @@ class DenseKKT:
         self._gathers = [first + a * size + b for a, b in ((i, k), (m, j), (i, m), (k, j))]
         self._small = sparse.csr_array((np.ones(len(own)), (own, other)), shape=(len(block),) * 2)
         self._sdp, self._transposed = sdp, sdp.matrix.T.tocsr()
-        self._large = []
-        for index in np.flatnonzero(sdp.sizes > _LARGEST_GATHERED):
-            span = slice(sdp.starts[index], sdp.starts[index + 1])
-            columns = np.unique(sdp.matrix[span].indices)
-            places = (columns[:, None] * len(sdp.cost) + columns).ravel()
-            whole = len(columns) == len(sdp.cost)
-            part = sdp.matrix[span][:, columns].T.tocsr()
-            self._large.append((span, sdp.sizes[index], slice(None) if whole else places, part))
+        large = np.flatnonzero(sdp.sizes > _LARGEST_GATHERED).tolist()
+        self._large = [_LargeBlock(sdp, index) for index in large]
+        self._matrix, self._room = np.empty_like(self._base), np.empty_like(self._base)
 
     def factor(self, weights: np.ndarray, softness: np.ndarray, level: float) -> None:
         """See `newton.KKT`."""
-        matrix = self._base.copy()
+        matrix = self._matrix
+        np.copyto(matrix, self._base)
         if self._small.nnz:
             entries = (0.5 + 0.5j) * weights + (0.5 - 0.5j) * weights[self._sdp.transposed]
             a, b, c, d = (entries[gather] for gather in self._gathers)
             self._small.data[:] = (a * b).real + (c * d).imag
             matrix += (self._transposed @ (self._small @ self._sdp.matrix)).toarray()
-        for span, size, places, part in self._large:
-            half = part @ _squared_map(weights[span].reshape(size, size))
-            matrix.ravel()[places] += (part @ half.T).ravel()
-        self._factor = _cholesky(matrix)
+        for block in self._large:
+            block.add_to(matrix, weights)
+        self._factor = _cholesky(matrix, self._room)
         if len(self._rows):
-            self._coupling = self._divide(self._rows.T, 0)
-            self._row_factor = _cholesky(self._coupling.T @ self._coupling + np.diag(softness))
+            self._coupling = blas.dtrsm(1.0, self._factor, self._rows.T, lower=True)
+            on_rows = self._coupling.T @ self._coupling + np.diag(softness)
+            self._row_factor = _cholesky(on_rows, np.empty_like(on_rows))
 
-    def _divide(self, right_side: np.ndarray, transpose: int) -> np.ndarray:
-        return solve_triangular(self._factor, right_side, transpose, lower=True, check_finite=False)
+    def _divide(self, vector: np.ndarray, transpose: int) -> np.ndarray:
+        return blas.dtrsv(self._factor, vector, lower=True, trans=transpose)
 
     def solve(self, right_side: np.ndarray) -> np.ndarray:
         """See `newton.KKT`."""
-        top, bottom = np.split(right_side, [len(self._base)])
+        top, bottom = right_side[: len(self._base)], right_side[len(self._base) :]
         if not len(bottom):
-            return lapack.dpotrs(self._factor, top, lower=True)[0]
+            return self._divide(self._divide(top, 0), 1)
         forward = self._divide(top + bottom[: len(self._equalities)] @ self._equalities, 0)
         rows = lapack.dpotrs(self._row_factor, forward @ self._coupling - bottom, lower=True)[0]
         return np.append(self._divide(forward - self._coupling @ rows, 1), rows)
