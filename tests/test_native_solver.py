@@ -88,6 +88,11 @@ def test_released_rows_are_independent_on_the_columns_before_them(seed):
         )
 
 
+def test_a_dependent_row_goes_with_the_rows_that_it_depends_on():
+    rows = np.array([[1.0, 0, 1, 0, 1], [0, 1, 1, 1, 0], [1, 1, 2, 1, 1], [0, 0, 0, 1, 1]])
+    assert release_places(sparse.csr_array(rows)).tolist() == [0, 1, 1, 3]
+
+
 @pytest.mark.parametrize("early", [False, True])
 def test_dependent_equalities_in_either_order_of_elimination(monkeypatch, no_fallback, early):
     monkeypatch.setattr(

@@ -1,7 +1,8 @@
 """How early each equality row can be eliminated without numerical pivoting.
 
 A row's pivot is safely negative once the rows gone so far are independent on the variables gone so
-far. That depends on the constant rows alone, so one Gaussian elimination settles it.
+far. That depends on the constant rows alone, so one Gaussian elimination settles it. A dependent
+row goes where that elimination empties it: it is then coupled to nothing, so its pivot is harmless.
 """
 
 from collections import defaultdict
@@ -19,7 +20,7 @@ def release_places(rows: sparse.csr_array) -> np.ndarray:
     indices, values, starts = rows.indices.tolist(), rows.data.tolist(), rows.indptr.tolist()
     active = [dict(zip(indices[a:b], values[a:b])) for a, b in zip(starts, starts[1:])]
     sizes = [max(map(abs, row.values()), default=0.0) for row in active]
-    places = [max(row, default=0) for row in active]  # a row with no pivot waits for all it meets
+    places = [0] * len(active)
     led_by = defaultdict(list)
     for at, row in enumerate(active):
         if row:
@@ -42,7 +43,7 @@ def release_places(rows: sparse.csr_array) -> np.ndarray:
             for other, value in pivot_row.items():
                 row[other] = row.get(other, 0.0) - factor * value
             active[at] = row = {c: v for c, v in row.items() if abs(v) > 1e-12 * sizes[at]}
-            places[at] = max(places[at], max(row, default=column))
+            places[at] = max(row, default=column)  # a row given up waits for all that it holds
             if 0 < len(row) <= _MAX_FILL:
                 led_by[min(row)].append(at)
     return np.array(places, dtype=int)

@@ -9,7 +9,7 @@ from hpoly.solvers.native.compiled import kernel
 from hpoly.solvers.native.matching import release_places
 from hpoly.solvers.native.ordering import eliminate
 
-_FLOPS_WORTH_A_SEARCH, _WORTHWHILE_GAIN = 3e9, 2
+_FLOPS_WORTH_A_SEARCH, _WORTHWHILE_GAIN = 2e8, 1.2
 _LONGEST_CLIQUE = 200
 
 
