@@ -30,7 +30,7 @@ def _flop_rates(sdp: BlockSDP) -> Row:
 
     with Team() as team:
         system = NewtonSystem(sdp, team)
-        flops, seconds = getattr(system._kkt, "flops", 0), []
+        flops, seconds = system.flops, []
         for _ in range(2 * (flops > _LARGE_FLOPS)):
             start = time.perf_counter()
             system.factor()

@@ -50,6 +50,12 @@ def test_scaling_identities(seed, compiled):
                 weights @ stack.matrices(s) @ weights, stack.matrices(z), atol=1e-9
             )
         step = cones.longest_step(-s)
+        indefinite = s - z
+        change = cones.recentre(indefinite, 0.5, 4.0)
+    for stack in sdp.stacks:
+        before = np.linalg.eigvalsh(stack.matrices(indefinite))
+        after = np.linalg.eigvalsh(stack.matrices(indefinite + change))
+        np.testing.assert_allclose(after, np.maximum(before.clip(0.5, 4), before - 4), atol=1e-5)
     assert (
         sdp.violation(cones.point - step * s) < 1e-12 < sdp.violation(cones.point - 1.01 * step * s)
     )
@@ -103,6 +109,16 @@ def test_dependent_equalities_in_either_order_of_elimination(monkeypatch, no_fal
     problem = opf.build_problem("case14_ieee", "both")
     result = problem.relax(2, 1, first_order=True, assign="first").solve()
     assert result.certified_bound == pytest.approx(2178.08, abs=0.01)
+
+
+def test_centrality_correctors_save_iterations_and_keep_the_bound(monkeypatch, no_fallback):
+    relaxation = opf.build_problem("case39_epri__sad", "both").relax("min", 1)
+    plain = relaxation.solve()
+    monkeypatch.setattr("hpoly.solvers.native.interior_point._FLOPS_FOR_CORRECTORS", 0)
+    monkeypatch.setattr("hpoly.solvers.native.interior_point._FLOPS_A_ROW_PER_CORRECTOR", (0, 0))
+    corrected = relaxation.solve()
+    assert corrected.iterations < plain.iterations
+    assert corrected.certified_bound == pytest.approx(plain.certified_bound, rel=1e-6)
 
 
 def test_clarabel_takes_over_and_the_result_says_so(monkeypatch):

@@ -30,6 +30,9 @@ class Blocks(Protocol):
     def least_shift(self, vector: np.ndarray, shift: float) -> float:
         """Return the least value from `shift` up that makes X + shift I semidefinite."""
 
+    def recentre(self, vector: np.ndarray, low: float, high: float, out: np.ndarray) -> None:
+        """Write the change that takes X's eigenvalues into a range; none falls by over `high`."""
+
     def move(self, s: np.ndarray, z: np.ndarray, point: np.ndarray) -> None:
         """Update Q for the scaled point (s, z), and write its Lambda."""
 
@@ -99,6 +102,13 @@ class Cones:
         out = np.zeros(len(first))
         for part in self._parts:
             part.product(first, second, out)
+        return out
+
+    def recentre(self, vector: np.ndarray, low: float, high: float) -> np.ndarray:
+        """Return the change that takes the eigenvalues into a range; see `Blocks.recentre`."""
+        out = np.zeros(len(vector))
+        for part in self._parts:
+            part.recentre(vector, float(low), float(high), out)
         return out
 
     def divide(self, vector: np.ndarray) -> np.ndarray:

@@ -68,6 +68,7 @@ class DenseKKT:
 
     def __init__(self, sdp: BlockSDP, explicit: np.ndarray) -> None:
         self._rows = sdp.matrix[explicit].toarray()
+        self.flops = sum(self._rows.shape) ** 3 / 3
         # Adding A^T A on the equalities changes no solution, and keeps H well away from singular.
         self._equalities = self._rows[: sdp.equalities]
         self._base = self._equalities.T @ self._equalities

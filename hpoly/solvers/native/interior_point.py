@@ -9,6 +9,7 @@ otherwise x or z becomes a ray that proves the dual or the primal infeasible.
 """
 
 import math
+from collections.abc import Callable
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -25,6 +26,9 @@ _RAY_TOLERANCE, _STALLED_RAY_TOLERANCE = 1e-11, 1e-7
 _PATIENCE = 12  # iterations without halving the residuals; one with a spoilt step counts as four
 _POLISHING_STEPS = 3
 _HEAVIEST_COST = 32  # more weight gains little accuracy, and takes many more iterations
+# A centrality corrector costs a solve, which pays where a factorization takes many flops a row.
+_FLOPS_FOR_CORRECTORS, _FLOPS_A_ROW_PER_CORRECTOR = 1e9, (5e3, 1e4, 3e4, 1e5)
+_LONG_ENOUGH, _CENTRAL_RANGE = 0.8, 5.0
 
 
 class _Direction(NamedTuple):
@@ -32,6 +36,14 @@ class _Direction(NamedTuple):
     s_scaled: np.ndarray
     tau: float
     kappa: float
+
+    def plus(self, factor: float, other: "_Direction") -> "_Direction":
+        return _Direction(
+            self.step.plus(factor, other.step),
+            self.s_scaled + factor * other.s_scaled,
+            self.tau + factor * other.tau,
+            self.kappa + factor * other.kappa,
+        )
 
 
 class _Embedding:
@@ -45,6 +57,8 @@ class _Embedding:
         self.s = self.z = self.cones.identity
         self.tau = self.kappa = 1.0
         self.step_error = 0.0
+        flops = self.system.flops * (self.system.flops > _FLOPS_FOR_CORRECTORS)
+        self._correctors = sum(flops > each * len(self.s) for each in _FLOPS_A_ROW_PER_CORRECTOR)
         self._measure()
 
     def _measure(self) -> None:
@@ -99,6 +113,33 @@ class _Embedding:
         longest = self.cones.longest_step(direction.s_scaled, direction.step.z_scaled)
         return 1 / max(1 / longest, -direction.tau / self.tau, -direction.kappa / self.kappa)
 
+    def _recentred(
+        self, direction: _Direction, share: float, correct: Callable[[np.ndarray], _Direction]
+    ) -> tuple[_Direction, float]:
+        """Apply Gondzio's correctors, and return the direction with its longest step.
+
+        Among thousands of blocks a few stop the step. Each corrector aims at a longer one, and
+        pulls the products S Z that it would leave far from their mean back towards it.
+        """
+        cones, longest, error = self.cones, self._longest(direction), self.step_error
+        for _ in range(self._correctors):
+            if longest > _LONG_ENOUGH or error > 1:
+                break
+            aim = min(1.0, 1.5 * longest + 0.2)
+            mean = (1 - aim * share) * self.complementarity / (cones.degree + 1)
+            products = cones.product(
+                cones.point + aim * direction.s_scaled, cones.point + aim * direction.step.z_scaled
+            )
+            pull = cones.recentre(products, mean / _CENTRAL_RANGE, mean * _CENTRAL_RANGE)
+            change = correct(cones.divide(pull) / aim)
+            trials = (direction.plus(weight, change) for weight in (0.35, 0.6, 1.0))
+            reach, best = max(((self._longest(t), t) for t in trials), key=lambda pair: pair[0])
+            if reach < 1.02 * longest or self.step_error > 1:
+                break
+            direction, longest = best, reach
+        self.step_error = error
+        return direction, longest
+
     def iterate(self) -> None:
         """Take one predictor-corrector step, with the Newton system factored."""
         sdp, cones, system, tau, kappa = self.sdp, self.cones, self.system, self.tau, self.kappa
@@ -137,7 +178,9 @@ class _Embedding:
             goal - tau * kappa - affine.tau * affine.kappa,
             slack=1,
         )
-        longest = self._longest(final)
+        final, longest = self._recentred(
+            final, 1 - centering, lambda target: direction(0.0, target, 0.0, slack=1)
+        )
         length = min(1.0, (0.9 + 0.09 * min(1.0, longest)) * longest)
 
         cones.move(length * final.s_scaled, length * final.step.z_scaled)

@@ -20,6 +20,8 @@ class KKT(Protocol):
     H is the sum of F^T (W . W) F over the other blocks, with F a block's rows of the SDP.
     """
 
+    flops: float
+
     def factor(self, weights: np.ndarray, softness: np.ndarray, level: float) -> None:
         """Factor for W, as a vector of rows, the diagonal of D, and the mean `level` of Lambda."""
 
@@ -64,6 +66,11 @@ class NewtonSystem:
             self._kkt = SparseKKT(sdp, self._explicit, team)
         else:
             self._kkt = DenseKKT(sdp, self._explicit)
+
+    @property
+    def flops(self) -> float:
+        """The floating-point operations of one factorization, without the forming of H."""
+        return self._kkt.flops
 
     def factor(self) -> None:
         """Factor for the cones' present scaling."""

@@ -59,13 +59,7 @@ def _sorted_elements(
 
 
 class SparseKKT:
-    """Implements `newton.KKT` by a multifrontal factorization.
-
-    Attributes
-    ----------
-    flops : float
-        Of one factorization, without the forming of H.
-    """
+    """Implements `newton.KKT` by a multifrontal factorization."""
 
     def __init__(self, sdp: BlockSDP, explicit: np.ndarray, team: Team) -> None:
         self._team, self._sdp = team, sdp

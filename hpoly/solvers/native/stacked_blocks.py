@@ -5,6 +5,10 @@ import numpy as np
 from hpoly.sdp.model import Stack, to_coordinates
 
 
+def _into_range(values: np.ndarray, low: float, high: float) -> np.ndarray:
+    return np.maximum(values.clip(low, high) - values, -high)
+
+
 class Scalars:
     """Implements `cones.Blocks` for blocks of order 1."""
 
@@ -27,6 +31,10 @@ class Scalars:
     def least_shift(self, vector: np.ndarray, shift: float) -> float:
         """See `cones.Blocks`."""
         return max(shift, -float(vector[self._rows].min()))
+
+    def recentre(self, vector: np.ndarray, low: float, high: float, out: np.ndarray) -> None:
+        """See `cones.Blocks`."""
+        out[self._rows] = _into_range(vector[self._rows], low, high)
 
     def move(self, s: np.ndarray, z: np.ndarray, point: np.ndarray) -> None:
         """See `cones.Blocks`."""
@@ -70,6 +78,12 @@ class StackedBlocks:
         except np.linalg.LinAlgError:
             return max(shift, -float(np.linalg.eigvalsh(matrices)[:, 0].min()))
         return shift
+
+    def recentre(self, vector: np.ndarray, low: float, high: float, out: np.ndarray) -> None:
+        """See `cones.Blocks`."""
+        values, vectors = np.linalg.eigh(self._stack.matrices(vector))
+        change = (vectors * _into_range(values, low, high)[:, None]) @ vectors.conj().mT
+        self._stack.view(out)[:] = to_coordinates(change + change.conj().mT) / 2
 
     def move(self, s: np.ndarray, z: np.ndarray, point: np.ndarray) -> None:
         """See `cones.Blocks`; with Z = L L^H and L^H S L = V Lambda^2 V^H."""

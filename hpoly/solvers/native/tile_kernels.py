@@ -28,6 +28,11 @@ def _put(matrix: np.ndarray, entry: int, real: Any, imag: Any) -> None:
 
 
 @helper
+def _larger(first: Any, second: Any) -> Any:
+    return spread(0.5) * (first + second + with_sign_of(first - second, first - second))
+
+
+@helper
 def _gather(matrix: np.ndarray, vector: np.ndarray, tile: np.ndarray) -> None:
     """Read a tile from a vector of rows; spare lanes repeat the last block."""
     n = tile[0]
@@ -195,6 +200,39 @@ def least_shift(tiles: np.ndarray, work: np.ndarray, vector: np.ndarray, shift: 
                 (low, middle) if _cholesky(second, first, tile[0], middle) else (middle, shift)
             )
     return shift
+
+
+@kernel
+def recentre(
+    tiles: np.ndarray, work: np.ndarray, vector: np.ndarray, low: float, high: float,
+    out: np.ndarray,
+) -> None:  # fmt: skip
+    """Write the change that takes X's eigenvalues into a range; none falls by over `high`.
+
+    If X + shift I = R^H R for orthogonal rows R, they are X's eigenvectors.
+    """
+    first, rows, columns = work[0], work[1], work[2]
+    for tile in tiles:
+        n, shift = tile[0], -low
+        _gather(first, vector, tile)
+        while not _cholesky(rows, first, n, shift) and shift < np.inf:
+            shift = 4 * max(shift, low)
+        _orthogonalize_rows(rows, n)
+        for i in range(n):
+            square = spread(0.0)
+            for j in range(n):
+                a, b = _get(rows, i * n + j)
+                square = square + a * a + b * b
+            value = square - spread(shift)
+            change = _larger(spread(low) - value, spread(0.0))
+            change = change + _larger(spread(high) - _larger(value, spread(high)), spread(-high))
+            share = change / square
+            for j in range(n):
+                a, b = _get(rows, i * n + j)
+                _put(columns, j * n + i, a, spread(0.0) - b)
+                _put(first, j * n + i, share * a, spread(0.0) - share * b)
+        _times_adjoint(rows, first, columns, n, np.int64(1))
+        _scatter(out, rows, tile)
 
 
 @kernel

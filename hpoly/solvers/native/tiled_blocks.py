@@ -65,6 +65,10 @@ class TiledBlocks:
         """See `cones.Blocks`."""
         return max(self._run(tile_kernels.least_shift, vector, shift))
 
+    def recentre(self, vector: np.ndarray, low: float, high: float, out: np.ndarray) -> None:
+        """See `cones.Blocks`."""
+        self._run(tile_kernels.recentre, vector, low, high, out)
+
     def move(self, s: np.ndarray, z: np.ndarray, point: np.ndarray) -> None:
         """See `cones.Blocks`."""
         if not all(self._run(tile_kernels.move, self._factors, s, z, point)):
