@@ -9,7 +9,7 @@ import numpy as np
 from hpoly.algebra.letters import KIND_BITS
 from hpoly.relaxation import tables
 from hpoly.relaxation.assembly import Assembly
-from hpoly.sdp.folding import SignedPermutation, Symmetry
+from hpoly.sdp.model import SignedPermutation, Symmetry
 from hpoly.sparsity.support import MOMENT
 from hpoly.sparsity.words import Word
 

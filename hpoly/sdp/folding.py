@@ -5,47 +5,13 @@ images. Each block then commutes with the permutation, and splits into its eigen
 """
 
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
 
-from hpoly.sdp.model import BlockSDP, ranges
+from hpoly.sdp.model import BlockSDP, SignedPermutation, Symmetry, ranges
 
 _CANCELLED = 1e-15  # the share of its terms below which a sum is zero but for round-off
-
-
-class SignedPermutation(NamedTuple):
-    """Item i goes to ``signs[i]`` times item ``images[i]``."""
-
-    images: np.ndarray
-    signs: np.ndarray
-
-    def matrix(self) -> sparse.csr_array:
-        """Return the matrix that maps the items' values to their images' values."""
-        count = len(self.images)
-        return sparse.csr_array((self.signs, self.images, np.arange(count + 1)), (count, count))
-
-    def is_involution(self) -> bool:
-        """Tell whether doing it twice changes nothing."""
-        returns = self.images[self.images] == np.arange(len(self.images))
-        return bool((returns & (self.signs[self.images] == self.signs)).all())
-
-    def leaders(self) -> np.ndarray:
-        """Return the first item of each orbit, but for items that go to minus themselves."""
-        own = np.arange(len(self.images))
-        return np.flatnonzero((own < self.images) | (own == self.images) & (self.signs > 0))
-
-
-class Symmetry(NamedTuple):
-    """How a map acts on the variables, the equalities, and the blocks' lines laid end to end.
-
-    A block of order n has n lines, each of which is a row and its column.
-    """
-
-    variables: SignedPermutation
-    equalities: SignedPermutation
-    lines: SignedPermutation
 
 
 @dataclass(frozen=True, eq=False)

@@ -7,9 +7,9 @@ import numpy as np
 from scipy import sparse
 
 from hpoly.sdp.decomposition import complete, pattern_cliques
-from hpoly.sdp.folding import Folding, Symmetry, fold
+from hpoly.sdp.folding import Folding, fold
 from hpoly.sdp.free_entries import FreeEntries, find_free_entries
-from hpoly.sdp.model import ROUND_OFF, BlockSDP, to_coordinates, to_hermitian
+from hpoly.sdp.model import ROUND_OFF, BlockSDP, Symmetry, to_coordinates, to_hermitian
 
 
 @dataclass(frozen=True, eq=False)
