@@ -6,6 +6,7 @@ import re
 import statistics
 import tempfile
 import time
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
@@ -14,7 +15,7 @@ import numpy as np
 from benchmarks import harness, paper_report, peers
 from benchmarks.harness import Row
 from benchmarks.race import race
-from benchmarks.rows import SMALLEST, Job, jobs
+from benchmarks.rows import Job, jobs
 from hpoly import ComplexVars, Problem, TooLargeError, multi_ball
 from hpoly.sdp.model import BlockSDP
 from hpoly.solvers.native.newton import NewtonSystem
@@ -52,9 +53,7 @@ def measure(job: Job, cap: float, sdp_file: Path) -> Row:
     problem = job.problem()
     row: Row = {"model": time.perf_counter() - start}
     try:
-        relaxation = problem.relax(**job.options)
-        if relaxation.estimated_seconds > cap and job.paper_seconds:
-            relaxation, row["smallest"] = problem.relax(**job.options | SMALLEST), True
+        relaxation = problem.relax(**job.options_for(problem))
         row["block"] = relaxation.max_block
         if relaxation.estimated_seconds > cap:
             return row | {"status": "too large"}
@@ -94,7 +93,7 @@ def _with_peers(job: Job, options: Any, store: harness.Store) -> Row:
     with tempfile.TemporaryDirectory() as folder:
         sdp_file = Path(folder) / "sdp"
         row = harness.isolated(measure, job, options.cap, sdp_file, seconds=2 * options.cap + 120)
-        if job.raced and re.search(options.race, job.name) and row.get("value") is not None:
+        if re.search(options.race, job.name) and row.get("value") is not None:
             earlier = list(store.rows.values())
             row["peers"] = race(row, sdp_file, options.peers, options.peer_cap, earlier)
     return row
@@ -107,8 +106,8 @@ def _parse() -> Any:
     add("--quick", action="store_true", help="a subset of about a minute")
     add("--peers", nargs="*", choices=peers.PEERS, default=peers.PEERS, help="by default all")
     add("--race", default="", metavar="REGEX", help="the rows to run peers on; by default all")
-    add("--cap", type=float, default=900, help="seconds for hpoly on one row")
-    add("--peer-cap", type=float, default=60, help="seconds for a peer, or hpoly's if more")
+    add("--cap", type=float, default=1800, help="seconds for hpoly on one row")
+    add("--peer-cap", type=float, default=20, help="seconds for a peer, or hpoly's if more")
     add("--stored", action="store_true", help="only report the rows already measured")
     add("--plot", type=Path, metavar="PNG")
     options = parser.parse_args()
@@ -126,11 +125,19 @@ def main() -> None:
     def is_wanted(name: str) -> bool:
         return bool(wanted.search(name)) and (name in store.rows or not options.stored)
 
-    done = [
-        (job, store.measure(job.name, functools.partial(_with_peers, job, options, store)))
-        for job in jobs(options.data, options.reference)
-        if is_wanted(job.name)
-    ]
+    def measured(chosen: Iterable[Job]) -> paper_report.Done:
+        return [
+            (job, store.measure(job.name, functools.partial(_with_peers, job, options, store)))
+            for job in chosen
+            if is_wanted(job.name)
+        ]
+
+    done = measured(jobs(options.data, options.reference))
+    done += measured(
+        job._replace(family=f"{job.family} raised", raised=True)
+        for job, row in done
+        if job.is_below_paper(row)
+    )
     paper_report.print_tables(done)
     if is_wanted("five variables"):
         row = store.measure("five variables", lambda: harness.isolated(five_variables, seconds=60))

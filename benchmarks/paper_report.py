@@ -23,7 +23,7 @@ def _grid_cells(job: Job, row: Row) -> list[str]:
     proved = row.get("certified_bound")
     derived = {"loss": _loss(row), "gap": job.cost and proved and 1 - proved / job.cost}
     return [
-        job.instance + " †" * ("smallest" in row or "term" in job.options),
+        job.instance + " †" * ("term" in job.options),
         row["status"],
         cell(row, "block"),
         cell(row, "bound", ".7g"),
@@ -71,6 +71,8 @@ def _summary(done: Done) -> list[str]:
             f"Share of the paper's seconds, {family or 'all'}: geometric mean "
             f"{statistics.geometric_mean(shares):.2f}, most {max(shares):.2f}, {len(shares)} rows."
         )
+    below = [job.name for job, row in done if job.is_below_paper(row)]
+    lines.append(f"Below the paper's complex bound, less 1e-4: {', '.join(below) or 'none'}.")
     for job, row in done:
         if "rate" in row:
             lines.append(

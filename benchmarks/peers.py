@@ -11,7 +11,7 @@ from hpoly.sdp.model import BlockSDP
 from hpoly.solvers import clarabel_adapter
 from hpoly.solvers.settings import Settings
 
-PEERS = ("clarabel-hsos", "sdpa", "clarabel-moment", "qics", "cvxopt")
+PEERS = ("sdpa", "clarabel-hsos", "clarabel-moment", "qics", "cvxopt")
 
 
 def _clarabel(sdp: BlockSDP, form: str) -> Row:

@@ -10,8 +10,6 @@ from benchmarks.harness import Row
 
 _AGREEMENT = 1e-4  # a peer whose value is farther than this from hpoly's has failed
 _DENSE_SCHUR = ("qics", "cvxopt")  # their time is at least quadratic in the unknowns
-_FORM_GAIN = 2.5  # Clarabel's faster form has been up to 2.2 times as fast as its other
-_ALWAYS_RUN = 5  # seconds
 _START_SECONDS = 2  # for imports and conversions, which a peer's time leaves out
 
 
@@ -26,15 +24,13 @@ def fastest(row: Row) -> float | None:
 
 
 def _expected_seconds(peer: str, row: Row, earlier: Iterable[Row]) -> float:
-    """Return the longest of a peer's times on SDPs no larger, each scaled up."""
-    least, solver = 0.0, peer.partition("-")[0]
+    """Return the longest of a dense peer's times on SDPs no larger, each scaled up."""
+    least = 0.0
     for other in earlier:
-        for name, result in other.get("peers", {}).items():
-            if name.startswith(solver) and result["outcome"] in ("solved", "out of time"):
-                growth = min(row[size] / other[size] for size in ("unknowns", "rows"))
-                scaled = result["seconds"] * growth ** (2 if solver in _DENSE_SCHUR else 1)
-                scaled /= 1 if name == peer else _FORM_GAIN
-                least = max(least, scaled * (growth > 0.9))
+        result = other.get("peers", {}).get(peer, {})
+        if result.get("outcome") in ("solved", "out of time"):
+            growth = min(row[size] / other[size] for size in ("unknowns", "rows"))
+            least = max(least, result["seconds"] * growth**2 * (growth >= 1))
     return least
 
 
@@ -44,14 +40,13 @@ def race(
     """Return each peer's outcome and seconds.
 
     A peer gets `cap` seconds, or hpoly's if that is more. Once one has solved the SDP, the
-    rest only get as long as it took, since just the fastest counts; Clarabel's HSOS form goes
-    first. A long run is left out if the peer's time on a smaller SDP is too long already.
+    rest only get as long as it took, since just the fastest counts. A peer with a dense Schur
+    complement is left out if its time on a smaller SDP is too long already.
     """
     results: dict[str, Row] = {}
     for peer in chosen:
         allowed = min(max(cap, row["solve"]), fastest({"peers": results}) or math.inf)
-        known = [*earlier, row | {"peers": results}]
-        if allowed > _ALWAYS_RUN and _expected_seconds(peer, row, known) > 0.99 * allowed:
+        if peer in _DENSE_SCHUR and _expected_seconds(peer, row, earlier) > 2 * allowed:
             results[peer] = {"outcome": "not run"}
             continue
         answer = harness.isolated(_run, peer, sdp_file, seconds=allowed + _START_SECONDS)

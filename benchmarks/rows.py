@@ -5,10 +5,11 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from benchmarks.harness import case_source
+from benchmarks.harness import Row, case_source
 from hpoly import Problem, multi_ball, opf
 
-SMALLEST: dict[str, Any] = {"term": "min-fill", "assign": "first", "first_order": True}
+_SMALLEST: dict[str, Any] = {"term": "min-fill", "assign": "first", "first_order": True}
+_MOST_RAISED_VARIABLES = 4
 
 
 class Job(NamedTuple):
@@ -19,10 +20,10 @@ class Job(NamedTuple):
     source: str | int
     line_limits: str
     options: dict[str, Any]
-    raced: bool = True
     cost: float | None = None
     paper_bound: float | None = None
     paper_seconds: float | None = None
+    raised: bool = False
 
     @property
     def name(self) -> str:
@@ -34,6 +35,23 @@ class Job(NamedTuple):
         if isinstance(self.source, int):
             return multi_ball(self.source // 5 - 1)
         return opf.build_problem(self.source, self.line_limits)
+
+    def options_for(self, problem: Problem) -> dict[str, Any]:
+        """Return the arguments of `relax`; a raised row has its short constraints at order 2."""
+        if not self.raised:
+            return self.options
+        orders = {
+            each: 2
+            for each in problem.constraints
+            if each.size == 1 and 2 < len(each.expression.variables) <= _MOST_RAISED_VARIABLES
+        }
+        return self.options | {"orders": orders}
+
+    def is_below_paper(self, row: Row) -> bool:
+        """Tell whether a complex row above order 1 proves less than the paper reports."""
+        if self.paper_bound is None or self.options["d"] == 1 or "hierarchy" in self.options:
+            return False
+        return (row.get("certified_bound") or 0.0) < (1 - 1e-4) * self.paper_bound
 
 
 _ORDERS: dict[str, tuple[str, str, dict[str, Any]]] = {
@@ -51,15 +69,13 @@ _BALLS: dict[str, dict[str, Any]] = {
     "conjugate min": {"hierarchy": "conjugate", "term": "min-degree"},
     "normal min": {"normal": 1, "term": "min-degree"},
 }
-_RACED_BALLS = {"complex min": (55, 255, 505), "complex max": (55, 255, 505), "real min": (55,)}
 
 
 def _ball_jobs() -> Iterator[Job]:
     for family, options in _BALLS.items():
         sizes = (55, 105) if family == "normal min" else range(55, 506, 50)
         for n in [*sizes, *[1005, 2005, 5005] * (family == "complex min")]:
-            raced = n in _RACED_BALLS.get(family, ())
-            yield Job(family, f"ball {n}", n, "", {"d": 2, "k": 1} | options, raced)
+            yield Job(family, f"ball {n}", n, "", {"d": 2, "k": 1} | options)
 
 
 def jobs(data: Path | None, reference: Path | None) -> Iterator[Job]:
@@ -78,7 +94,7 @@ def jobs(data: Path | None, reference: Path | None) -> Iterator[Job]:
                 seconds = float(row[f"paper_{column}_seconds"])
                 job = grid(family, case, limits, options)
                 yield job._replace(paper_bound=float(bound), paper_seconds=seconds)
-    yield grid("order 2", "162_ieee_dtc", "both", {"d": 2, "k": 1} | SMALLEST)
+    yield grid("order 2", "162_ieee_dtc", "both", {"d": 2, "k": 1} | _SMALLEST)
     for case in ("162_ieee_dtc", "1354_pegase", "2869_pegase"):
         yield grid("cone 1", case, "cone", {"d": 1})
-    yield Job("cone 1", "9241_pegase", "9241_pegase", "cone", {"d": 1}, raced=False)
+    yield Job("cone 1", "9241_pegase", "9241_pegase", "cone", {"d": 1})
