@@ -4,6 +4,7 @@ import known
 import numpy as np
 import pytest
 from generators import chained, gaussian
+from scipy import optimize
 
 import hpoly
 from hpoly import ComplexVar, ComplexVars, RealVar, RealVars, matrix
@@ -57,6 +58,23 @@ def test_continua_have_a_representative(build, options, moduli):
     assert 1 <= len(result.minimizers) <= 2
     for point in result.minimizers:
         np.testing.assert_allclose(point[abs(z)], moduli, atol=1e-5)
+
+
+@pytest.mark.parametrize("spoiled", [0, 1])
+def test_refinement_keeps_the_better_of_its_two_runs(monkeypatch, spoiled):
+    minimize, runs = optimize.minimize, []
+
+    def end_off_the_optimum(*args, **options):
+        runs.append(minimize(*args, **options))
+        if len(runs) == spoiled + 1:
+            runs[-1].x += [1e-4, -1e-4]
+        return runs[-1]
+
+    monkeypatch.setattr(optimize, "minimize", end_off_the_optimum)
+    z = ComplexVar()
+    problem = known.problem(abs(z - (3 + 4j)) ** 2, abs(z) ** 2 <= 1)
+    assert problem.solve_local({z: 0.5})[z] == pytest.approx(0.6 + 0.8j, abs=1e-6)
+    assert len(runs) == 2
 
 
 def test_two_buses():

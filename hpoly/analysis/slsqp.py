@@ -44,6 +44,12 @@ def refine(program: SmoothProgram, start: np.ndarray, deadline: float) -> np.nda
             u = u - np.linalg.lstsq(slopes_at(u.tobytes())[active], values[active], rcond=1e-10)[0]
         return u
 
+    def merit(u: np.ndarray) -> tuple[bool, float]:
+        """Rank feasible points first, and then by their objective."""
+        values = values_at(u.tobytes())
+        violation = np.append(abs(values[equal]), -values[others]).max(initial=0.0)
+        return not violation <= 1e-12, values[0]
+
     def stop_if_late(_: np.ndarray) -> None:
         if time.monotonic() > deadline:
             raise TimeoutError
@@ -72,6 +78,8 @@ def refine(program: SmoothProgram, start: np.ndarray, deadline: float) -> np.nda
             # SLSQP stops on a small change in value, which can leave the point 1e-5 out.
             rough = descend(start / scale, 1.0, 300)
             fine = descend(rough, 100.0, 20)
-            return scale * project(fine if abs(fine - rough).max() < 1e-3 else rough)
+            # The second run can also fail, and end farther out than it began.
+            ends = [fine, rough] if abs(fine - rough).max() < 1e-3 else [rough]
+            return scale * min(map(project, ends), key=merit)
     except (TimeoutError, np.linalg.LinAlgError):
         return start
