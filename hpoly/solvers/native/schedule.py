@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from hpoly.solvers.native.frontal import Elements
 from hpoly.solvers.native.symbolic import Tree
 
 _MAX_SPLITS = 400
@@ -12,6 +13,20 @@ def front_flops(tree: Tree) -> np.ndarray:
     """Return the floating-point operations that factor each front."""
     pivots, border = np.diff(tree.pivot_starts).astype(float), np.diff(tree.border_starts)
     return pivots**3 / 3 + pivots**2 * border + pivots * border**2
+
+
+def front_work(tree: Tree, elements: Elements) -> np.ndarray:
+    """Return the time that each front takes, counted in flops of a large BLAS call.
+
+    The weights are fitted to timings of fronts on grids and multi-ball problems. Small fronts
+    spend most of their time outside BLAS: on their blocks' entries, their update and their panel.
+    """
+    entries = np.diff(elements.entry_starts[elements.column_starts])
+    image = np.where(elements.is_real, 6.0, 25.0) * elements.sizes**2
+    by_block = entries * (image + 4 * np.diff(elements.column_starts) + 1400)
+    forming = np.diff(np.append(0, np.cumsum(by_block))[elements.front_starts])
+    moving = 50 * np.diff(tree.border_starts) ** 2 + 240 * np.diff(tree.panel_starts)
+    return front_flops(tree) + forming + moving
 
 
 def _children(tree: Tree) -> list[list[int]]:

@@ -77,10 +77,7 @@ class SparseKKT:
         self._tree, self._elements = tree, elements
 
         flops = schedule.front_flops(tree)
-        entries = np.diff(elements.entry_starts[elements.column_starts])
-        forming = entries * (10.0 * elements.sizes**2 + 10 * np.diff(elements.column_starts) + 200)
-        work = np.diff(np.append(0, np.cumsum(forming))[elements.front_starts])
-        work += flops + 50 * np.diff(tree.border_starts) ** 2
+        work = schedule.front_work(tree, elements)
         self._subtrees, self._top = schedule.share_fronts(tree, work, team.size)
         self._update_starts, room = schedule.place_updates(tree, [*self._subtrees, self._top])
         self.flops, self._top_flops = float(flops.sum()), float(flops[self._top].sum())
