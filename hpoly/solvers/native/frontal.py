@@ -202,6 +202,16 @@ def _update_border(
                     column[i] -= factor * values[i]
 
 
+@helper
+def _sum_squares(sums: np.ndarray, matrix: np.ndarray, stride: int, begin: int, end: int) -> None:
+    """Set `sums` to each row's sum of squares, over the columns from `begin` to `end`."""
+    _clear(sums, np.int64(0), len(sums))
+    for k in range(begin, end):
+        column = matrix[k * stride : k * stride + len(sums)]
+        for j in range(len(column)):
+            sums[j] += column[j] ** 2
+
+
 @fast_kernel
 def factor_fronts(
     fronts: np.ndarray, tree: Tree, elements: Elements, real: np.ndarray, imag: np.ndarray,
@@ -223,7 +233,7 @@ def factor_fronts(
     """
     local = np.empty(tree.pivot_starts[-1], np.uint32)
     places = np.empty(len(local), np.uint32)
-    image = np.empty(elements.largest**2)
+    image, squares = np.empty(elements.largest**2), np.empty(len(local))
     scratch = new_scratch()
     for front in fronts:
         first, pivots = (
@@ -264,10 +274,12 @@ def factor_fronts(
         _factor_panel(panel, height, pivots, positives, scales[first:], scratch)
 
         _update_border(panel, update, pivots, positives, width, scratch)
-        for k in range(pivots):
+        # A node's pivot grows by the squares of its entries under pivots of the other sign.
+        for begin, end, for_rows in ((0, positives, True), (positives, pivots, False)):
+            _sum_squares(squares[:width], panel[pivots:], height, begin, end)
             for j in range(width):
-                grows = (diagonal[border[j]] < 0) == (k < positives)
-                scales[border[j]] += panel[k * height + pivots + j] ** 2 if grows else 0.0
+                if (diagonal[border[j]] < 0) == for_rows:
+                    scales[border[j]] += squares[j]
 
 
 @fast_kernel
