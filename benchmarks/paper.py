@@ -1,12 +1,14 @@
 """Tables 2 to 6 of Wang and Magron: hpoly beside the paper, and beside open solvers."""
 
 import functools
+import gc
 import pickle
 import re
 import statistics
 import tempfile
 import time
-from collections.abc import Iterable
+import timeit
+from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import Any
 
@@ -23,27 +25,33 @@ from hpoly.solvers.native.team import Team
 
 _QUICK = r"^(14|30|118|300)_ieee order 1$|^(30_ieee|39_epri) order 1.5|^ball 55 complex m..$|^five"
 _LARGE_FLOPS = 2e10
+_RATE_RUNS = 5
+
+
+def _median_seconds(action: Callable[[], Any], runs: int) -> float:
+    return statistics.median(timeit.repeat(action, setup=gc.enable, repeat=runs, number=1))
+
+
+def _dense_cholesky_rate(order: int = 6000) -> float:
+    from scipy.linalg import lapack
+
+    seconds = []
+    for _ in range(_RATE_RUNS):
+        dense = np.asfortranarray(np.eye(order) + 0.5)
+        start = time.perf_counter()
+        lapack.dpotrf(dense, lower=True, clean=False, overwrite_a=True)
+        seconds.append(time.perf_counter() - start)
+    return order**3 / 3 / statistics.median(seconds)
 
 
 def _flop_rates(sdp: BlockSDP) -> Row:
-    """Time one factorization, with its forming of the matrix, and a dense Cholesky."""
-    from scipy.linalg import lapack
-
+    """Time the factorization, with its forming of the matrix, and a dense Cholesky."""
     with Team() as team:
         system = NewtonSystem(sdp, team)
-        flops, seconds = system.flops, []
-        for _ in range(2 * (flops > _LARGE_FLOPS)):
-            start = time.perf_counter()
-            system.factor()
-            seconds.append(time.perf_counter() - start)
-    if not seconds:
-        return {}
-    order = 6000
-    dense = np.asfortranarray(np.eye(order) + 0.5)
-    start = time.perf_counter()
-    lapack.dpotrf(dense, lower=True, clean=False, overwrite_a=True)
-    dense_rate = order**3 / 3 / (time.perf_counter() - start)
-    return {"flops": flops, "rate": flops / min(seconds), "dense_rate": dense_rate}
+        if system.flops <= _LARGE_FLOPS:
+            return {}
+        rate = system.flops / _median_seconds(system.factor, _RATE_RUNS)
+    return {"flops": system.flops, "rate": rate, "dense_rate": _dense_cholesky_rate()}
 
 
 def measure(job: Job, cap: float, sdp_file: Path) -> Row:
@@ -78,15 +86,10 @@ def five_variables() -> Row:
     readme.subject_to(ball, z[3] * z[4] == 0.1j)
     squares = (abs(z + np.roll(z, 1) ** 2 + 1j * np.arange(5)) ** 2).sum()
     dense = Problem().minimize(squares - abs(z.sum() + 1) ** 4).subject_to(ball)
-    row: Row = {}
-    for name, problem in (("README", readme), ("dense", dense)):
-        times = []
-        for _ in range(15):
-            start = time.perf_counter()
-            problem.relax(d=2).solve()
-            times.append(time.perf_counter() - start)
-        row[name] = statistics.median(times)
-    return row
+    return {
+        "README": _median_seconds(lambda: readme.relax(d=2).solve(), 15),
+        "dense": _median_seconds(lambda: dense.relax(d=2).solve(), 15),
+    }
 
 
 def _with_peers(job: Job, options: Any, store: harness.Store) -> Row:
