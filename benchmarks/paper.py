@@ -20,8 +20,8 @@ from benchmarks.race import race
 from benchmarks.rows import Job, jobs
 from hpoly import ComplexVars, Problem, TooLargeError, multi_ball
 from hpoly.sdp.model import BlockSDP
-from hpoly.solvers.native.newton import NewtonSystem
-from hpoly.solvers.native.team import Team
+from hpoly.solvers.native.interior.newton import NewtonSystem
+from hpoly.solvers.native.threads import Team
 
 _QUICK = r"^(14|30|118|300)_ieee order 1$|^(30_ieee|39_epri) order 1.5|^ball 55 complex m..$|^five"
 _LARGE_FLOPS = 2e10

@@ -11,8 +11,8 @@ from scipy.sparse.linalg import splu
 from benchmarks import harness
 from hpoly import opf
 from hpoly.sdp.model import BlockSDP
-from hpoly.solvers.native.newton import NewtonSystem
-from hpoly.solvers.native.team import Team
+from hpoly.solvers.native.interior.newton import NewtonSystem
+from hpoly.solvers.native.threads import Team
 
 
 def _same_pattern(sdp: BlockSDP) -> sparse.csc_array:

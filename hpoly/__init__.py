@@ -17,13 +17,13 @@ from hpoly.algebra.point import Point
 from hpoly.algebra.polynomial import Polynomial
 from hpoly.algebra.sympy_bridge import from_sympy, to_sympy
 from hpoly.algebra.variables import ComplexVar, ComplexVars, RealVar, RealVars
-from hpoly.analysis.certificate import Certificate, Gram, Multiplier
 from hpoly.api.batch import solve_many
 from hpoly.api.display import Table
 from hpoly.api.problem import Problem, sign_symmetries
 from hpoly.api.relaxation import Block, Relaxation
 from hpoly.api.result import Result
 from hpoly.families import multi_ball
+from hpoly.proof.tree import Certificate, Gram, Multiplier
 from hpoly.sdp.solution import Status
 
 __version__ = "0.1.0"

@@ -15,7 +15,7 @@ def shared():
 @pytest.fixture
 def sparse_solver(monkeypatch):
     """Send even the smallest SDP through the compiled, sparse path."""
-    monkeypatch.setattr("hpoly.solvers.native.newton._LARGEST_DENSE", 0)
+    monkeypatch.setattr("hpoly.solvers.native.interior.newton._LARGEST_DENSE", 0)
 
 
 @pytest.fixture

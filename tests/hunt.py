@@ -23,7 +23,7 @@ def native_only(compiled):
     """Hold the native solver to one of its two paths, with no help from Clarabel."""
     no_fallback = mock.patch("hpoly.solvers.dispatch._FALLBACK_BYTES", 0)
     return no_fallback, mock.patch(
-        "hpoly.solvers.native.newton._LARGEST_DENSE", 0 if compiled else 800
+        "hpoly.solvers.native.interior.newton._LARGEST_DENSE", 0 if compiled else 800
     )
 
 

@@ -8,12 +8,12 @@ import numpy as np
 
 from hpoly.algebra.array import as_items, scalar_terms
 from hpoly.algebra.terms import conjugate, split_mirror
-from hpoly.analysis.moments import missing_moment
-from hpoly.analysis.radii import derive_radii
-from hpoly.api.plan import Plan
+from hpoly.proof.ranges import derive_radii
 from hpoly.relaxation.assembly import Assembly, assemble
 from hpoly.relaxation.estimate import estimate
 from hpoly.relaxation.layout import lay_out
+from hpoly.relaxation.moments import missing_moment
+from hpoly.relaxation.plan import Plan
 from hpoly.relaxation.quarter_turn import quarter_turn
 from hpoly.relaxation.scaling import scalings
 from hpoly.sdp.model import BlockSDP

@@ -9,7 +9,6 @@ from typing import Any
 
 import numpy as np
 
-from hpoly._collector import collector_paused
 from hpoly._errors import (
     ModelError,
     OperandError,
@@ -19,6 +18,7 @@ from hpoly._errors import (
     check_count,
     checks_keywords,
 )
+from hpoly._garbage import collector_paused
 from hpoly._optional import require
 from hpoly.algebra.array import as_items, scalar_terms
 from hpoly.algebra.constraint import Constraint
@@ -28,14 +28,14 @@ from hpoly.algebra.point import Point
 from hpoly.algebra.polynomial import Expression, Polynomial, from_monomial
 from hpoly.algebra.printing import LATEX, MAX_ROWS, Formula, Style, format_terms
 from hpoly.algebra.terms import real_valued
-from hpoly.analysis.local import LocalSolver
-from hpoly.api import ladder
 from hpoly.api.display import Table
-from hpoly.api.plan import Options
 from hpoly.api.relaxation import Relaxation
 from hpoly.api.result import Result
 from hpoly.api.sweep import sweep
+from hpoly.points.local import LocalSolver
+from hpoly.relaxation.plan import Options
 from hpoly.relaxation.program import lower
+from hpoly.search import solve as ladder
 from hpoly.solvers.dispatch import check_solver
 from hpoly.sparsity.symmetry import sign_flips
 

@@ -8,19 +8,20 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
-from hpoly._collector import collector_paused
 from hpoly._errors import OptionError, check_amount, check_choice, check_count, checks_keywords
 from hpoly._files import write_text
+from hpoly._garbage import collector_paused
 from hpoly._progress import Progress
 from hpoly.algebra.array import PolynomialArray
 from hpoly.algebra.constraint import Constraint
 from hpoly.algebra.printing import MAX_ROWS, UNICODE
-from hpoly.api import export, pipeline
+from hpoly.api import export
 from hpoly.api.display import Summary, format_bytes, histogram
-from hpoly.api.plan import Options, Plan, make_plan, plan_cover
 from hpoly.api.result import Result
+from hpoly.relaxation.plan import Options, Plan, make_plan, plan_cover
 from hpoly.relaxation.program import Program
 from hpoly.sdp.sdpa import sdpa_lines
+from hpoly.search import run as pipeline
 from hpoly.solvers.dispatch import check_solver
 from hpoly.solvers.settings import Settings
 from hpoly.sparsity.support import MOMENT

@@ -12,15 +12,15 @@ from hpoly.algebra.constraint import Constraint
 from hpoly.algebra.letters import REAL
 from hpoly.algebra.point import Point, apply_linear
 from hpoly.algebra.printing import UNICODE, format_monomial
-from hpoly.analysis import search
-from hpoly.analysis.certificate import Certificate, build_certificate
-from hpoly.analysis.evaluation import Checker
-from hpoly.analysis.local import LocalSolver
-from hpoly.analysis.moments import Moments
-from hpoly.analysis.rank_one import RankOne
 from hpoly.api.display import Summary, Table, format_cell
-from hpoly.api.outcome import Outcome
+from hpoly.points import from_moments as search
+from hpoly.points.evaluation import Checker
+from hpoly.points.local import LocalSolver
+from hpoly.points.rank_one import RankOne
+from hpoly.proof.tree import Certificate, build_certificate
+from hpoly.relaxation.moments import Moments
 from hpoly.sdp.solution import Status
+from hpoly.search.outcome import Outcome
 
 if TYPE_CHECKING:
     from hpoly.api.relaxation import Relaxation

@@ -13,11 +13,11 @@ from hpoly._errors import check_amount, check_choice, checks_keywords
 from hpoly._progress import Progress
 from hpoly.api.batch import run_each
 from hpoly.opf import ladder
+from hpoly.opf.formats.reader import CaseSource, read_case
 from hpoly.opf.formulation import LINE_LIMITS
 from hpoly.opf.network import in_service
-from hpoly.opf.reader import CaseSource, read_case
-from hpoly.opf.record import Record
 from hpoly.opf.report import Report
+from hpoly.opf.study import Record
 
 
 def check_options(

@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 
 from hpoly import ComplexVars, Point, Problem, RealVar, matrix
-from hpoly._collector import collector_paused
 from hpoly._errors import check_choice, checks_keywords
+from hpoly._garbage import collector_paused
+from hpoly.opf.formats.reader import CaseSource, read_case
 from hpoly.opf.network import Network, in_service
-from hpoly.opf.reader import CaseSource, read_case
 
 LINE_LIMITS = ("cone", "current", "quartic", "both")
 

@@ -11,7 +11,7 @@ from hpoly import Problem, Relaxation, TooLargeError
 from hpoly.opf.cuts import Ranges
 from hpoly.opf.formulation import Formulation
 from hpoly.opf.looseness import worst
-from hpoly.opf.record import Record
+from hpoly.opf.study import Record
 
 _TOL, _RANGE_TOL = 1e-7, 1e-5
 _BRANCHES_A_ROUND = 10

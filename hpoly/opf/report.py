@@ -8,8 +8,8 @@ import numpy as np
 
 from hpoly import Status, Table
 from hpoly.api.display import Summary, format_cell
+from hpoly.opf.dispatch_check import OperatingPoint
 from hpoly.opf.network import Network
-from hpoly.opf.solution import OperatingPoint
 
 SUMMARY = ("case", "status", "value", "bound", "certified_bound", "gap", "certified", "seconds")
 TABLES = ("buses", "generators", "branches")

@@ -11,7 +11,7 @@ from hpoly.sdp.model import ROUND_OFF, BlockSDP, to_coordinates
 from hpoly.sdp.presolve import Presolved, presolve
 from hpoly.sdp.solution import NEAR, Solution, Status, relative_errors
 from hpoly.solvers import clarabel_adapter, picos_adapter
-from hpoly.solvers.native import interior_point
+from hpoly.solvers.native.interior import loop as interior_point
 from hpoly.solvers.settings import Settings
 
 SOLVERS = ("native", "clarabel", "mosek", "cvxopt", "qics")

@@ -1,1 +1,0 @@
-"""From a solution to points, a certificate and a certified bound."""

@@ -1,0 +1,1 @@
+"""From moments or random starts, through local solves, to checked points."""

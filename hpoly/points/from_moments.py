@@ -1,0 +1,127 @@
+"""The search for feasible points and minimizers, guided by the moments."""
+
+import itertools
+from dataclasses import dataclass
+
+import numpy as np
+
+from hpoly.algebra.letters import CONJUGATED, KIND_BITS, REAL, UNIT
+from hpoly.algebra.model import Model
+from hpoly.points.evaluation import PolynomialMap
+from hpoly.points.extraction import MAX_POINTS, extract
+from hpoly.points.local import Feasible, LocalSolver
+from hpoly.points.rank_one import RankOne
+from hpoly.relaxation.moments import Moments
+from hpoly.relaxation.program import lower
+from hpoly.sparsity.symmetry import sign_flips
+
+GAP_TOLERANCE = 1e-5
+_RANDOM_STARTS = 12
+_SAME_POINT = 1e-3
+
+
+def objective_unit(model: Model) -> float:
+    """Return the size below which objective values count as small: 1, or less if all terms are."""
+    return min(
+        1.0, max((abs(v) for monomial, v in model.objective.items() if monomial), default=1.0)
+    )
+
+
+def closes_gap(model: Model, value: float, bound: float | None, gap: float = GAP_TOLERANCE) -> bool:
+    """Tell whether a feasible value is within a relative gap of a bound."""
+    return bound is not None and abs(value - bound) <= gap * max(abs(value), objective_unit(model))
+
+
+@dataclass(frozen=True)
+class Found:
+    """The best feasible point known, the points of one search, and whether Ipopt was missed.
+
+    Only the search that had the closing bound lists minimizers: without that bound, a search
+    can't tell them from the many points of a continuum.
+    """
+
+    best: Feasible | None = None
+    points: tuple[Feasible, ...] = ()
+    lacks_ipopt: bool = False
+
+
+def find_points(
+    model: Model,
+    cliques: list[tuple[tuple[int, ...], int]],
+    moments: Moments,
+    bound: float | None,
+    solver: LocalSolver,
+) -> Found:
+    """Refine the points that the moments suggest, and random ones unless those meet `bound`."""
+    points: list[Feasible] = []
+    generator = np.random.default_rng(0)
+    rank_one = RankOne(model.variables, (clique for clique, _ in cliques), moments)
+    scales = np.maximum(rank_one.moduli[:-1], max(rank_one.moduli[:-1].max(initial=0), 1e-3) / 100)
+    is_real = np.array([bool(letter & REAL) for letter in model.variables], dtype=bool)
+
+    def refine(start: np.ndarray) -> Feasible | None:
+        return solver.refine(np.where(is_real, start.real, start))
+
+    def is_optimal(point: Feasible) -> bool:
+        return closes_gap(model, point.value, bound)
+
+    def is_isolated(point: Feasible) -> bool:
+        """Tell whether refinement leads back to a point from nearby; on a continuum it does not."""
+        noise = generator.normal(size=(len(scales), 2)) @ np.array([1, 1j])
+        back = refine(point.point + 1e-2 * scales * noise)
+        return back is not None and (abs(back.point - point.point) <= 1e-4 * scales).all()
+
+    if solver.is_small and len(scales):
+        points += filter(None, map(refine, extract(model.variables, cliques, scales, moments)))
+    if not any(map(is_optimal, points)):
+        samples = (
+            rank_one.sample(generator) for _ in range(_RANDOM_STARTS if solver.is_small else 1)
+        )
+        starts = itertools.chain([rank_one.stitched()], [rank_one.mean] * solver.is_small, samples)
+        for point in filter(None, map(refine, starts)):
+            # No flat matrix listed the minimizers, so the search goes on while they are isolated.
+            on_continuum = solver.is_small and is_optimal(point) and not is_isolated(point)
+            if not (on_continuum and any(map(is_optimal, points))):
+                points.append(point)
+            if on_continuum or not solver.is_small:
+                break
+    points.sort(key=lambda point: model.sense * point.value)
+    return Found(points[0] if points else None, tuple(points), solver.lacks_ipopt)
+
+
+def distinct_minimizers(model: Model, points: list[np.ndarray]) -> list[np.ndarray]:
+    """Add the conjugates and sign flips of minimizers, and keep one of each continuum of phases."""
+    solver, program = LocalSolver(model, 0.0), lower(model, "complex")
+    size = abs(np.array(points)).max(initial=0.0) or 1.0
+    identify = PolynomialMap(model.variables, [{(letter,): 1.0} for letter in model.variables])
+    if program.lattice.is_continuous:
+        # Points on one orbit of phases agree in modulus and in every invariant monomial.
+        letters = model.variables
+        words = sorted(word for word in program.support.words() if not program.lattice.charge(word))
+        monomials = [
+            tuple(
+                letters[a >> KIND_BITS].partner if a & CONJUGATED else letters[a >> KIND_BITS]
+                for a in word
+            )
+            for word in words
+        ] + [(z, z.partner) for z in letters if not z & UNIT]
+        identify = PolynomialMap(letters, [{m: size ** (1 - len(m))} for m in monomials if m])
+    flips = (
+        1 - 2 * sign_flips(program.support.words(), len(model.variables)) if solver.is_small else []
+    )
+    kept: list[np.ndarray] = []
+    marks: list[np.ndarray] = []
+    queue = list(points)
+    for point in queue:
+        mark = identify(point)
+        if any(abs(mark - other).max(initial=0) <= _SAME_POINT * max(size, 0.1) for other in marks):
+            continue
+        kept.append(point)
+        marks.append(mark)
+        if len(kept) == MAX_POINTS:
+            break
+        value = solver.checker.value(point)
+        for image in [point.conj(), *(flip * point for flip in flips)]:
+            if (checked := solver.check(image)) and closes_gap(model, checked.value, value, 1e-12):
+                queue.append(image)
+    return kept

@@ -1,0 +1,1 @@
+"""From a dual solution to a certificate; proof trees and their file format."""

@@ -1,0 +1,1 @@
+"""The semidefinite cones and their scaling, which the interior-point methods share."""

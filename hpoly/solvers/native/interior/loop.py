@@ -1,0 +1,262 @@
+"""The homogeneous self-dual embedding, with Mehrotra's predictor and corrector.
+
+With F the SDP's matrix, h its constant and c its cost, the embedding drives to zero
+
+    primal = F x + h tau - s,   dual = F^T z - c tau,   gap = c x + h z + kappa,
+
+with s and z in the cones and tau, kappa >= 0. If tau stays positive, (x, z) / tau is a solution;
+otherwise x or z becomes a ray that proves the dual or the primal infeasible.
+"""
+
+import math
+from collections.abc import Callable
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+from numpy.linalg import norm
+
+from hpoly.sdp.model import BlockSDP
+from hpoly.sdp.solution import NEAR, Errors, Solution, Status, relative_errors
+from hpoly.solvers.native.interior.newton import NewtonSystem, Step
+from hpoly.solvers.native.threads import Team
+from hpoly.solvers.settings import Settings
+
+_RAY_TOLERANCE, _STALLED_RAY_TOLERANCE = 1e-11, 1e-7
+_PATIENCE = 12  # iterations without halving the residuals; one with a spoilt step counts as four
+_POLISHING_STEPS = 3
+_HEAVIEST_COST = 32  # more weight gains little accuracy, and takes many more iterations
+# A centrality corrector costs a solve, which pays where a factorization takes many flops a row.
+_FLOPS_FOR_CORRECTORS, _FLOPS_A_ROW_PER_CORRECTOR = 1e9, (5e3, 1e4, 3e4, 1e5)
+_LONG_ENOUGH, _CENTRAL_RANGE = 0.8, 5.0
+
+
+class _Direction(NamedTuple):
+    step: Step
+    s_scaled: np.ndarray
+    tau: float
+    kappa: float
+
+    def plus(self, factor: float, other: "_Direction") -> "_Direction":
+        return _Direction(
+            self.step.plus(factor, other.step),
+            self.s_scaled + factor * other.s_scaled,
+            self.tau + factor * other.tau,
+            self.kappa + factor * other.kappa,
+        )
+
+
+class _Embedding:
+    """The iterate, and one iteration on it."""
+
+    def __init__(self, sdp: BlockSDP, team: Team) -> None:
+        self.sdp = sdp
+        self.system = NewtonSystem(sdp, team)
+        self.cones = self.system.cones
+        self.x = np.zeros(len(sdp.cost))
+        self.s = self.z = self.cones.identity
+        self.tau = self.kappa = 1.0
+        self.step_error = 0.0
+        flops = self.system.flops * (self.system.flops > _FLOPS_FOR_CORRECTORS)
+        self._correctors = sum(flops > each * len(self.s) for each in _FLOPS_A_ROW_PER_CORRECTOR)
+        self._measure()
+
+    def _measure(self) -> None:
+        sdp = self.sdp
+        self.primal = sdp.matrix @ self.x + sdp.constant * self.tau - self.s
+        self.dual = self.system.transposed @ self.z - sdp.cost * self.tau
+        self.gap = sdp.cost @ self.x + sdp.constant @ self.z + self.kappa
+        self.complementarity = self.cones.point @ self.cones.point + self.tau * self.kappa
+
+    def errors(self, unit: float) -> Errors:
+        """Return the errors of (x, z) / tau as a solution."""
+        tau = self.tau
+        primal = float(abs(self.primal).max(initial=0.0)) / tau
+        return relative_errors(self.sdp, self.x / tau, self.z / tau, primal, self.dual / tau, unit)
+
+    def certifies_well(self, settings: Settings) -> bool:
+        """Tell whether the dual residual's sum, which a certified bound loses, is small too."""
+        value = abs(self.sdp.offset - self.sdp.constant @ self.z / self.tau)
+        return abs(self.dual).sum() / self.tau <= 20 * settings.tol * max(settings.unit, value)
+
+    def ray(self) -> tuple[float, Solution]:
+        """Return the better proof that the primal or the dual is infeasible, after its error."""
+        sdp, rays = self.sdp, [(math.inf, Solution(Status.FAILED))]
+        rise, fall = -sdp.constant @ self.z, -sdp.cost @ self.x
+        if self.kappa > self.tau and rise > 0:
+            error = norm(self.dual + sdp.cost * self.tau) / rise
+            rays.append((error, Solution(Status.INFEASIBLE, z=self.z / rise)))
+        if self.kappa > self.tau and fall > 0:
+            error = norm(self.primal - sdp.constant * self.tau) / fall
+            rays.append((error, Solution(Status.UNBOUNDED)))
+        return min(rays, key=lambda ray: ray[0])
+
+    def linear_ray(self) -> tuple[float, Solution]:
+        """Like `ray`, for dependent columns or equalities that contradict the cost or each other.
+
+        The Newton system has no solution then, so the iteration would not find these.
+        """
+        sdp, count, rays = self.sdp, len(self.sdp.cost), [(math.inf, Solution(Status.FAILED))]
+        constant, z = sdp.constant[: sdp.equalities], np.zeros(len(sdp.constant))
+        x = self.system.nearly_null(np.append(sdp.cost, 0 * constant))[:count]
+        z[: sdp.equalities] = self.system.nearly_null(np.append(0 * sdp.cost, constant))[count:]
+        if abs(rise := -sdp.constant @ z) > _STALLED_RAY_TOLERANCE * norm(z) * max(
+            1, norm(constant)
+        ):
+            z /= rise
+            rays.append((float(norm(self.system.transposed @ z)), Solution(Status.INFEASIBLE, z=z)))
+        if abs(fall := sdp.cost @ x) > _STALLED_RAY_TOLERANCE * norm(x) * max(1, norm(sdp.cost)):
+            rays.append((float(norm(sdp.matrix @ x / fall)), Solution(Status.UNBOUNDED)))
+        return min(rays, key=lambda ray: ray[0])
+
+    def _longest(self, direction: _Direction) -> float:
+        longest = self.cones.longest_step(direction.s_scaled, direction.step.z_scaled)
+        return 1 / max(1 / longest, -direction.tau / self.tau, -direction.kappa / self.kappa)
+
+    def _recentred(
+        self, direction: _Direction, share: float, correct: Callable[[np.ndarray], _Direction]
+    ) -> tuple[_Direction, float]:
+        """Apply Gondzio's correctors, and return the direction with its longest step.
+
+        Among thousands of blocks a few stop the step. Each corrector aims at a longer one, and
+        pulls the products S Z that it would leave far from their mean back towards it.
+        """
+        cones, longest, error = self.cones, self._longest(direction), self.step_error
+        for _ in range(self._correctors):
+            if longest > _LONG_ENOUGH or error > 1:
+                break
+            aim = min(1.0, 1.5 * longest + 0.2)
+            mean = (1 - aim * share) * self.complementarity / (cones.degree + 1)
+            products = cones.product(
+                cones.point + aim * direction.s_scaled, cones.point + aim * direction.step.z_scaled
+            )
+            pull = cones.recentre(products, mean / _CENTRAL_RANGE, mean * _CENTRAL_RANGE)
+            change = correct(cones.divide(pull) / aim)
+            trials = (direction.plus(weight, change) for weight in (0.35, 0.6, 1.0))
+            reach, best = max(((self._longest(t), t) for t in trials), key=lambda pair: pair[0])
+            if reach < 1.02 * longest or self.step_error > 1:
+                break
+            direction, longest = best, reach
+        self.step_error = error
+        return direction, longest
+
+    def iterate(self) -> None:
+        """Take one predictor-corrector step, with the Newton system factored."""
+        sdp, cones, system, tau, kappa = self.sdp, self.cones, self.system, self.tau, self.kappa
+        # An error in a step is harmless while it is small beside the residual that it adds to.
+        floor = 1e-2 * self.complementarity / np.array([norm(self.x) + tau, norm(self.z) + tau])
+        allowed = 1e-2 * np.maximum([norm(self.dual), norm(self.primal)], floor)
+        equalities, scaled_primal = self.primal[: sdp.equalities], cones.scale(self.primal)
+
+        # The step for d tau = tau, less the iterate's own x and s, which would cancel in it.
+        along, _ = system.solve(sdp.cost * tau, -equalities, -cones.point - scaled_primal, allowed)
+        along = along._replace(x=along.x + self.x)
+        slope = sdp.cost @ along.x + sdp.constant @ along.z - kappa
+
+        def direction(share: float, target: np.ndarray, product: float, slack: float) -> _Direction:
+            """Remove `share` of the residuals, with ds~ + dz~ and the change in tau kappa given."""
+            step, self.step_error = system.solve(
+                -share * self.dual,
+                -share * equalities,
+                target - share * scaled_primal,
+                allowed * slack,
+            )
+            change = sdp.cost @ step.x + sdp.constant @ step.z + product / tau
+            ratio = -(share * self.gap + change) / slope
+            step = step.plus(ratio, along)
+            return _Direction(
+                step, target - step.z_scaled, ratio * tau, product / tau - ratio * kappa
+            )
+
+        affine = direction(1.0, -cones.point, -tau * kappa, slack=10)
+        centering = (1 - min(1.0, self._longest(affine))) ** 3
+        goal = centering * self.complementarity / (cones.degree + 1)
+        correction = cones.product(affine.s_scaled, affine.step.z_scaled)
+        final = direction(
+            1 - centering,
+            cones.divide(goal * cones.identity - correction) - cones.point,
+            goal - tau * kappa - affine.tau * affine.kappa,
+            slack=1,
+        )
+        final, longest = self._recentred(
+            final, 1 - centering, lambda target: direction(0.0, target, 0.0, slack=1)
+        )
+        length = min(1.0, (0.9 + 0.09 * min(1.0, longest)) * longest)
+
+        cones.move(length * final.s_scaled, length * final.step.z_scaled)
+        s_step = (
+            sdp.matrix @ final.step.x + sdp.constant * final.tau + (1 - centering) * self.primal
+        )
+        s_step[: sdp.equalities] = 0.0
+        self.x, self.z = self.x + length * final.step.x, self.z + length * final.step.z
+        self.s = self.s + length * s_step
+        self.tau, self.kappa = tau + length * final.tau, kappa + length * final.kappa
+        self._measure()
+
+
+def _cost_weight(sdp: BlockSDP) -> float:
+    """Return the power of two that brings the cost near F^T I, the dual residual at the start.
+
+    All residuals fall at one rate until round-off stops them, so a dual residual that starts far
+    above the cost ends far above it too, and the certified bound loses that much.
+    """
+    start = abs(sdp.matrix.T @ sdp.identity).max(initial=0.0)
+    ratio = start / (2 * abs(sdp.cost).max(initial=0.0) or math.inf)
+    return 2.0 ** round(math.log2(min(max(ratio, 1), _HEAVIEST_COST)))
+
+
+def solve(sdp: BlockSDP, settings: Settings) -> Solution:
+    """Solve an SDP, and return the best iterate if the tolerance is not reached."""
+    weight = _cost_weight(sdp)
+    sdp = replace(sdp, cost=weight * sdp.cost, offset=weight * sdp.offset)
+    settings = replace(settings, unit=weight * settings.unit)
+    best, best_error = Solution(Status.FAILED), math.inf
+    ray_error, ray = math.inf, best
+    record, idle, polished, iteration = math.inf, 0, 0, 0
+    stopped = interrupted = False
+    try:
+        with Team() as team, np.errstate(all="ignore"):
+            state = _Embedding(sdp, team)
+            for iteration in range(settings.max_iterations + 1):
+                errors = state.errors(settings.unit)
+                if settings.observe:
+                    value = sdp.offset - sdp.constant @ state.z / state.tau
+                    settings.observe(iteration, value / weight, errors)
+                # Far from a solution the relative gap says little, and the latest iterate is best.
+                far = best_error > max(NEAR, settings.tol) and np.isfinite(errors).all()
+                if max(errors) < max(best_error, settings.tol) or far:
+                    best_error = max(errors)
+                    x, z = state.x / state.tau, state.z / (state.tau * weight)
+                    best = Solution(Status.OPTIMAL, x, z)
+                ray_error, ray = min((ray_error, ray), state.ray(), key=lambda ray: ray[0])
+                size = float(
+                    max(norm(state.dual), norm(state.primal), 1e-3 * state.complementarity)
+                )
+                idle += 4 if state.step_error > 10 else 1
+                record, idle = (size, 0) if size < record / 2 else (record, idle)
+                if best_error <= settings.tol:
+                    polished += 1
+                    if polished > _POLISHING_STEPS or state.certifies_well(settings):
+                        break
+                if ray_error <= _RAY_TOLERANCE or idle >= _PATIENCE:
+                    break
+                if stopped := iteration == settings.max_iterations or not settings.seconds_left:
+                    break
+                state.system.factor()
+                if not iteration and (linear := state.linear_ray())[0] <= _RAY_TOLERANCE:
+                    ray_error, ray = linear
+                    break
+                state.iterate()
+    except (np.linalg.LinAlgError, ZeroDivisionError):
+        pass  # round-off has ended progress, and the best iterate stands
+    except KeyboardInterrupt:
+        stopped = interrupted = True
+    if best_error <= settings.tol:
+        status = Status.OPTIMAL
+    elif stopped:
+        status = Status.STOPPED
+    elif ray_error <= _STALLED_RAY_TOLERANCE:
+        status, best = ray.status, ray
+    else:
+        status = Status.INACCURATE if best_error <= NEAR else Status.FAILED
+    return Solution(status, best.x, best.z, iteration, interrupted)

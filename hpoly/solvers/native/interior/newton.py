@@ -1,0 +1,144 @@
+"""Solves of the linearized optimality conditions, refined against the unassembled operator."""
+
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+from hpoly.sdp.model import BlockSDP
+from hpoly.solvers.native.cones.product import Cones
+from hpoly.solvers.native.moment.dense_kkt import DenseKKT
+from hpoly.solvers.native.threads import Team
+
+_LONG_ROW = 12  # a longer scalar inequality would make the Schur complement dense
+_MAX_REFINEMENTS = 10
+_LARGEST_DENSE = 800  # unknowns; above this the compiled, sparse path is faster
+
+
+class KKT(Protocol):
+    """The matrix [[H, A^T], [A, -D]], where A holds the explicit rows.
+
+    H is the sum of F^T (W . W) F over the other blocks, with F a block's rows of the SDP.
+    """
+
+    flops: float
+
+    def factor(self, weights: np.ndarray, softness: np.ndarray, level: float) -> None:
+        """Factor for W, as a vector of rows, the diagonal of D, and the mean `level` of Lambda."""
+
+    def solve(self, right_side: np.ndarray) -> np.ndarray:
+        """Return an approximate solution."""
+
+
+class Step(NamedTuple):
+    """Changes to x and z, and the latter scaled."""
+
+    x: np.ndarray
+    z: np.ndarray
+    z_scaled: np.ndarray
+
+    def plus(self, factor: float, other: "Step") -> "Step":
+        """Return this step plus a multiple of another."""
+        return Step(*(own + factor * part for own, part in zip(self, other)))
+
+
+class NewtonSystem:
+    """Finds dx and dz with F^T dz = dual, A dx = equalities, and Q (F dx) Q^H + dz~ = target.
+
+    F is the SDP's matrix, and A its equality rows.
+    """
+
+    def __init__(self, sdp: BlockSDP, team: Team) -> None:
+        self._sdp = sdp
+        self.transposed = sdp.matrix.T.tocsr()
+        scalars = sdp.equalities + int((sdp.sizes == 1).sum())
+        lengths = np.diff(sdp.matrix.indptr[: scalars + 1])
+        self._explicit = np.flatnonzero(
+            (lengths > _LONG_ROW) | (np.arange(scalars) < sdp.equalities)
+        )
+        self._long = self._explicit[sdp.equalities :]
+        unknowns = len(sdp.cost) + len(self._explicit)
+        compiled = unknowns > _LARGEST_DENSE or (sdp.sizes**4.0).sum() > 4 * _LARGEST_DENSE**2
+        self.cones = Cones(sdp, team, compiled)
+        self._kkt: KKT
+        if compiled:
+            from hpoly.solvers.native.moment.sparse_kkt import SparseKKT
+
+            self._kkt = SparseKKT(sdp, self._explicit, team)
+        else:
+            self._kkt = DenseKKT(sdp, self._explicit)
+
+    @property
+    def flops(self) -> float:
+        """The floating-point operations of one factorization, without the forming of H."""
+        return self._kkt.flops
+
+    def factor(self) -> None:
+        """Factor for the cones' present scaling."""
+        weights = self.cones.weights()
+        self._long_weights = weights[self._long]
+        softness = np.append(np.zeros(self._sdp.equalities), self._long_weights**-2)
+        self._kkt.factor(weights, softness, self.cones.point.sum() / max(self.cones.degree, 1))
+
+    def nearly_null(self, right_side: np.ndarray) -> np.ndarray:
+        """Return the part of a vector that the factors magnify most, by inverse iteration.
+
+        The vector has an entry for each variable, and then for each equality.
+        """
+        vector = np.append(right_side, np.zeros(len(self._long)))
+        for _ in range(3):
+            vector = self._kkt.solve(vector / np.linalg.norm(vector))
+        return vector[: len(right_side)]
+
+    def _approximate(
+        self, dual: np.ndarray, equalities: np.ndarray, target: np.ndarray | None
+    ) -> tuple[Step, np.ndarray]:
+        """Return a step from one solve with the factors, and the (F^T dz, A dx) that it gives."""
+        sdp, cones = self._sdp, self.cones
+        top, long = -dual, np.zeros(len(self._long))
+        if target is not None:
+            pull = cones.scale(target, adjoint=True)
+            pull[self._long] = 0.0
+            top, long = top + self.transposed @ pull, target[self._long] / self._long_weights
+        solution = self._kkt.solve(np.concatenate([top, equalities, long]))
+        x, multipliers = solution[: len(dual)], -solution[len(dual) :]
+        change = sdp.matrix @ x
+        z_scaled = cones.scale(change)
+        np.subtract(0.0 if target is None else target, z_scaled, out=z_scaled)
+        z_scaled[self._long] = multipliers[sdp.equalities :] / self._long_weights
+        z = cones.scale(z_scaled, adjoint=True)
+        z[self._explicit] = multipliers
+        return Step(x, z, z_scaled), np.concatenate([self.transposed @ z, change[: sdp.equalities]])
+
+    def solve(
+        self,
+        dual: np.ndarray,
+        equalities: np.ndarray,
+        target: np.ndarray,
+        allowed: np.ndarray,
+    ) -> tuple[Step, float]:
+        """Return the step, and its error.
+
+        Generalized conjugate residuals bring the errors in the dual equation and the equalities
+        under their `allowed` norms; the error returned is relative to those.
+        """
+        weights = np.repeat(1 / allowed, [len(dual), len(equalities)])
+        step, reached = self._approximate(dual, equalities, target)
+        residual = (np.concatenate([dual, equalities]) - reached) * weights
+        errors = [float(np.linalg.norm(residual))]
+        history: list[tuple[Step, np.ndarray]] = []
+        while errors[-1] > 1 and len(history) < _MAX_REFINEMENTS:
+            missing = residual / weights
+            change, image = self._approximate(missing[: len(dual)], missing[len(dual) :], None)
+            image *= weights
+            for earlier, earlier_image in history:
+                overlap = (image @ earlier_image) / (earlier_image @ earlier_image)
+                change, image = change.plus(-overlap, earlier), image - overlap * earlier_image
+            if not image @ image > 0:
+                break
+            length = (image @ residual) / (image @ image)
+            step, residual = step.plus(length, change), residual - length * image
+            history.append((change, image))
+            errors.append(float(np.linalg.norm(residual)))
+            if len(errors) > 3 and errors[-1] > 0.8 * errors[-4]:
+                break
+        return step, errors[-1]

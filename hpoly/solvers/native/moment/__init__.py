@@ -1,0 +1,1 @@
+"""The moment form: Newton systems with one unknown for each moment."""

@@ -1,0 +1,92 @@
+"""Sharing a tree of fronts among threads, and placing their updates in memory."""
+
+import numpy as np
+
+from hpoly.solvers.native.moment.frontal import Elements
+from hpoly.solvers.native.moment.symbolic import Tree
+
+_MAX_SPLITS = 400
+_WORK_FOR_A_THREAD = 5e7
+
+
+def front_flops(tree: Tree) -> np.ndarray:
+    """Return the floating-point operations that factor each front."""
+    pivots, border = np.diff(tree.pivot_starts).astype(float), np.diff(tree.border_starts)
+    return pivots**3 / 3 + pivots**2 * border + pivots * border**2
+
+
+def front_work(tree: Tree, elements: Elements) -> np.ndarray:
+    """Return the time that each front takes, counted in flops of a large BLAS call.
+
+    The weights are fitted to timings of fronts on grids and multi-ball problems. Small fronts
+    spend most of their time outside BLAS: on their blocks' entries, their update and their panel.
+    """
+    entries = np.diff(elements.entry_starts[elements.column_starts])
+    image = np.where(elements.is_real, 6.0, 25.0) * elements.sizes**2
+    by_block = entries * (image + 4 * np.diff(elements.column_starts) + 1400)
+    forming = np.diff(np.append(0, np.cumsum(by_block))[elements.front_starts])
+    moving = 50 * np.diff(tree.border_starts) ** 2 + 240 * np.diff(tree.panel_starts)
+    return front_flops(tree) + forming + moving
+
+
+def _children(tree: Tree) -> list[list[int]]:
+    children, starts = tree.children.tolist(), tree.child_starts.tolist()
+    return [children[start:end] for start, end in zip(starts, starts[1:])]
+
+
+def share_fronts(tree: Tree, work: np.ndarray, workers: int) -> tuple[list[np.ndarray], np.ndarray]:
+    """Return whole subtrees for each worker, and the fronts above them, all in postorder."""
+    if workers == 1 or work.sum() < 2 * _WORK_FOR_A_THREAD:
+        return [], np.arange(len(work))
+    children, firsts = _children(tree), list(range(len(work)))
+    for front, below in enumerate(children):
+        firsts[front] = firsts[below[0]] if below else front
+    totals = np.concatenate([[0], np.cumsum(work)])
+    subtree = (totals[1:] - totals[firsts]).tolist()
+    # Above the subtrees only BLAS is parallel.
+    serial = work - front_flops(tree) * (1 - 1.2 / workers) * (front_flops(tree) > 1e8)
+    roots = sorted(set(range(len(work))) - set(tree.children.tolist()))
+    above, best, best_time = 0.0, [roots], np.inf
+    for _ in range(_MAX_SPLITS):
+        roots = sorted(roots, key=subtree.__getitem__, reverse=True)
+        loads, shares = [0.0] * workers, [[] for _ in range(workers)]  # type: ignore[var-annotated]
+        for root in roots:
+            worker = loads.index(min(loads))
+            loads[worker] += subtree[root]
+            shares[worker].append(root)
+        if above + max(loads) < best_time:
+            best, best_time = shares, above + max(loads)
+        if max(loads) < 1.02 * min(loads) or not children[roots[0]]:
+            break
+        above += serial[roots[0]]
+        roots = roots[1:] + children[roots[0]]
+    parts = [
+        np.concatenate([np.arange(firsts[root], root + 1) for root in sorted(share)])
+        for share in best
+        if share
+    ]
+    return parts, np.setdiff1d(np.arange(len(work)), np.concatenate(parts))
+
+
+def place_updates(tree: Tree, parts: list[np.ndarray]) -> tuple[np.ndarray, int]:
+    """Return where each front's update starts, and the room that they take.
+
+    Each part has two stacks, for odd and even depths, so a front's update lies apart from its
+    children's and is never moved.
+    """
+    sizes, children = (np.diff(tree.border_starts) ** 2).tolist(), _children(tree)
+    side = np.zeros(len(sizes), dtype=np.int64)
+    for front in reversed(range(len(sizes))):
+        for child in children[front]:
+            side[child] = 1 - side[front]
+    places, used = np.zeros(len(sizes), dtype=np.int64), 0
+    for part in parts:
+        tops, peak, own = [0, 0], 0, set(part.tolist())
+        for front, end in zip(part.tolist(), side[part].tolist()):
+            places[front] = -tops[1] - sizes[front] if end else tops[0]
+            tops[end] += sizes[front]
+            peak = max(peak, sum(tops))
+            tops[1 - end] -= sum(sizes[child] for child in children[front] if child in own)
+        places[part] += used + peak * side[part]
+        used += peak
+    return places, used

@@ -1,0 +1,211 @@
+"""The tree of dense fronts that a multifrontal factorization works through."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from hpoly.solvers.native.compiled import kernel
+from hpoly.solvers.native.moment.matching import release_places
+from hpoly.solvers.native.moment.ordering import eliminate
+
+_FLOPS_WORTH_A_SEARCH, _WORTHWHILE_GAIN = 2e8, 1.2
+_LONGEST_CLIQUE = 200
+
+
+class Tree(NamedTuple):
+    """Fronts in postorder, with nodes numbered in the order that they are eliminated.
+
+    Attributes
+    ----------
+    pivot_starts : ndarray
+        Front t eliminates the nodes from ``pivot_starts[t]`` up to ``pivot_starts[t + 1]``.
+    positives : ndarray
+        How many of those, at the start, are variables; the rest are constraint rows.
+    border_starts, borders : ndarray
+        The later nodes that each front updates, sorted.
+    child_starts, children : ndarray
+        The fronts whose updates each front adds up.
+    panel_starts : ndarray
+        Where each front's columns of L begin. They are stored whole, column by column.
+    """
+
+    pivot_starts: np.ndarray
+    positives: np.ndarray
+    border_starts: np.ndarray
+    borders: np.ndarray
+    child_starts: np.ndarray
+    children: np.ndarray
+    panel_starts: np.ndarray
+
+
+def starts_of(counts: np.ndarray) -> np.ndarray:
+    """Return where each run of the given lengths starts, and then their total."""
+    return np.concatenate([[0], np.cumsum(counts)]).astype(np.int64)
+
+
+@kernel
+def _amalgamate(parent: np.ndarray, pivots: np.ndarray, border: np.ndarray) -> np.ndarray:
+    """Return the front of each step, in postorder; a step joins its parent where that is faster."""
+    steps = len(parent)
+    home = np.arange(steps)
+    for step in range(steps):
+        above = parent[step]
+        if above >= 0:
+            own, merged = pivots[step] + border[step], pivots[step] + pivots[above] + border[above]
+            # Passing an entry of the update on costs about as much as a hundred flops.
+            if pivots[step] * (merged * merged - own * own) <= 50 * border[step] ** 2 + 500:
+                home[step] = above
+                pivots[above] += pivots[step]
+    below = np.zeros(steps, np.int64)
+    for step in range(steps):
+        below[step] += home[step] == step
+        if parent[step] >= 0:
+            below[parent[step]] += below[step]
+    front, free, roots = np.zeros(steps, np.int64), np.zeros(steps, np.int64), 0
+    for step in range(steps - 1, -1, -1):
+        above = parent[step]
+        if above < 0:
+            free[step] = roots
+            roots += below[step]
+        else:
+            free[step] = free[above]
+            free[above] += below[step]
+        front[step] = free[step] + below[step] - 1 if home[step] == step else front[above]
+    return front
+
+
+@kernel
+def _borders(
+    pivot_starts: np.ndarray,
+    parent: np.ndarray,
+    capacity: int,
+    reach_starts: np.ndarray,
+    reach: np.ndarray,
+    child_starts: np.ndarray,
+    children: np.ndarray,
+) -> tuple[np.ndarray, np.ndarray]:
+    starts, borders = np.zeros(len(parent) + 1, np.int64), np.empty(capacity, np.int32)
+    marked, used = np.full(pivot_starts[-1], -1, np.int64), 0
+    for front in range(len(parent)):
+        for at in range(child_starts[front] - 1, child_starts[front + 1]):
+            if at < child_starts[front]:
+                nodes = reach[reach_starts[front] : reach_starts[front + 1]]
+            else:
+                nodes = borders[starts[children[at]] : starts[children[at] + 1]]
+            for node in nodes:
+                if node >= pivot_starts[front + 1] and marked[node] != front:
+                    marked[node], borders[used] = front, node
+                    used += 1
+        starts[front + 1] = used
+    return starts, borders[:used]
+
+
+class _Elimination(NamedTuple):
+    """The elements as compressed lists, and what `ordering.eliminate` made of them."""
+
+    starts: np.ndarray
+    members: np.ndarray
+    step_of_node: np.ndarray
+    parent: np.ndarray
+    border: np.ndarray
+
+    @property
+    def flops(self) -> float:
+        pivots = np.bincount(self.step_of_node).astype(float)
+        return float(((pivots + self.border) ** 3 - self.border**3.0).sum() / 3)
+
+
+def _eliminate(
+    elements: sparse.csr_array,
+    rows: sparse.csr_array,
+    waits: sparse.csr_array,
+    priority: np.ndarray,
+) -> _Elimination:
+    variables, nodes = rows.shape[1], sum(rows.shape)
+    links, awaited = rows.tocoo(), waits.tocsc()
+    pairs = np.column_stack([links.col, variables + links.row]).ravel()
+    starts = np.append(elements.indptr, elements.nnz + 2 * np.arange(1, links.nnz + 1))
+    members = np.append(elements.indices, pairs).astype(np.int32)
+    incidence = sparse.csr_array(
+        (np.ones(len(members), bool), members, starts), shape=(len(starts) - 1, nodes)
+    ).tocsc()
+    steps = eliminate(
+        variables,
+        starts.astype(np.int64),
+        members,
+        incidence.indptr.astype(np.int64),
+        incidence.indices.astype(np.int32),
+        awaited.indptr.astype(np.int64),
+        variables + awaited.indices.astype(np.int64),
+        priority,
+    )
+    return _Elimination(starts, members, *steps)
+
+
+def _best_elimination(elements: sparse.csr_array, rows: sparse.csr_array) -> _Elimination:
+    """Let each row wait for all its variables, which is the most stable, unless that costs much.
+
+    Rows pile up behind a variable that many of them share. Then the variables are ranked with
+    each row as a clique, and a row goes as soon as it has a safe pivot.
+    """
+    late = _eliminate(elements, rows, rows, np.zeros(0))
+    if late.flops < _FLOPS_WORTH_A_SEARCH or not rows.shape[0]:
+        return late
+    short = rows[np.flatnonzero(np.diff(rows.indptr) <= _LONGEST_CLIQUE)]
+    ranked = _eliminate(sparse.vstack([elements, short], "csr"), rows[:0], rows[:0], np.zeros(0))
+    if _WORTHWHILE_GAIN * ranked.flops > late.flops:
+        return late
+    order, count = np.argsort(ranked.step_of_node, kind="stable"), rows.shape[0]
+    awaited = order[release_places(rows[:, order])]
+    waits = sparse.csr_array((np.ones(count), awaited, np.arange(count + 1)), shape=rows.shape)
+    early = _eliminate(elements, rows, waits, np.append(np.argsort(order), np.full(count, -1.0)))
+    return early if _WORTHWHILE_GAIN * early.flops < late.flops else late
+
+
+def analyse(elements: sparse.csr_array, rows: sparse.csr_array) -> tuple[np.ndarray, Tree]:
+    """Plan the factorization of [[H, rows.T], [rows, D]], where H is dense on each element.
+
+    Returns
+    -------
+    position, tree
+        The place of each variable, and then of each row, in the order of elimination.
+    """
+    variables, nodes = rows.shape[1], sum(rows.shape)
+    starts, members, step_of_node, step_parent, step_border = _best_elimination(elements, rows)
+    front_of_step = _amalgamate(step_parent, np.bincount(step_of_node), step_border)
+    fronts = front_of_step.max() + 1
+    above = np.where(step_parent < 0, -1, front_of_step[step_parent])
+    tops = above != front_of_step
+    parent = np.empty(fronts, np.int64)
+    parent[front_of_step[tops]] = above[tops]
+
+    front_of_node = front_of_step[step_of_node]
+    order = np.lexsort((step_of_node, np.arange(nodes) >= variables, front_of_node))
+    position = np.argsort(order)
+    pivots = np.bincount(front_of_node)
+    lengths = np.diff(starts)
+    first = np.minimum.reduceat(front_of_node[members], starts[:-1][lengths > 0])
+    owner = np.repeat(first, lengths[lengths > 0])
+    children = np.argsort(parent, kind="stable")[(parent < 0).sum() :]
+    child_starts = starts_of(np.bincount(parent[children], minlength=fronts))
+    border_starts, borders = _borders(
+        starts_of(pivots),
+        parent,
+        int(step_border[tops].sum()),
+        starts_of(np.bincount(owner, minlength=fronts)),
+        position[members][np.argsort(owner, kind="stable")].astype(np.int32),
+        child_starts,
+        children,
+    )
+    by_front = np.repeat(np.arange(fronts), np.diff(border_starts))
+    borders = (np.sort(by_front * nodes + borders) % nodes).astype(np.int32)
+    return position, Tree(
+        starts_of(pivots),
+        np.bincount(front_of_node[:variables], minlength=fronts),
+        border_starts,
+        borders,
+        child_starts,
+        children,
+        starts_of(pivots * (pivots + np.diff(border_starts))),
+    )
