@@ -93,7 +93,7 @@ def _residual(certificate: Any, ring: _Ring, objective: Terms) -> Exact:
         entries = (
             [ring.read({(): 1.0})]
             if constraint is None
-            else list(map(ring.read, constraint._entries))
+            else list(map(ring.read, constraint.entries))
         )
         basis = [ring.read(monomial._terms) for monomial in gram.monomials]
         real, imag = _gram_matrix(gram.factor)
@@ -106,7 +106,7 @@ def _residual(certificate: Any, ring: _Ring, objective: Terms) -> Exact:
                 weight = ring.times(shift, _number(real[at], -imag[at]))
                 ring.add_product(residual, weight, entries[a * size + b], -1)
     for multiplier in certificate.multipliers:
-        constraint, terms = multiplier.constraint, multiplier.constraint._entries[0]
+        constraint, terms = multiplier.constraint, multiplier.constraint.entries[0]
         # Besides the problem's equalities, |z|^2 = 1 holds for its unit-modulus variables.
         if (id(constraint) not in known or constraint.relation != "==") and _Ring(False).read(
             terms

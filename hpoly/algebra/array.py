@@ -12,7 +12,8 @@ import numpy as np
 from hpoly._errors import ArrayIndexError, HpolyError, ModelError, OperandError
 from hpoly.algebra import terms as arithmetic
 from hpoly.algebra.constraint import Constraint, ConstraintArray, semidefinite
-from hpoly.algebra.polynomial import Expression, Polynomial, as_number, as_terms
+from hpoly.algebra.hooks import hooks
+from hpoly.algebra.polynomial import Expression, Polynomial, as_number, as_terms, substitute_letters
 from hpoly.algebra.printing import PLAIN, Style, format_array
 
 
@@ -192,11 +193,6 @@ class PolynomialArray(Expression):
             return np.empty((), dtype=object)
         return self._items.astype(dtype or object)
 
-    def __array_function__(self, function: Any, types: Any, args: Any, options: Any) -> Any:
-        from hpoly.algebra.numpy_functions import apply_function
-
-        return apply_function(function, args, options)
-
     def _each(self, function: Callable[[Any], Any]) -> PolynomialArray:
         return PolynomialArray(_map(function, self._items))
 
@@ -246,16 +242,11 @@ class PolynomialArray(Expression):
 
     def evaluate(self, values: Mapping[Any, Any]) -> np.ndarray:
         """Return the array of values at a point; see `Polynomial.evaluate`."""
-        from hpoly.algebra.point import Point
-
-        return Point(values)[self]
+        return hooks.evaluate(self, values)
 
     def substitute(self, replacements: Mapping[Any, Any]) -> PolynomialArray:
         """Return the array with variables replaced; see `Polynomial.substitute`."""
-        from hpoly.algebra.point import letter_table
-        from hpoly.algebra.polynomial import substitute_letters
-
-        table = letter_table(replacements)
+        table = hooks.letter_table(replacements)
         return self._each(lambda item: Polynomial(substitute_letters(scalar_terms(item), table)))
 
     def diff(self, variable: Polynomial) -> PolynomialArray:

@@ -10,6 +10,7 @@ import numpy as np
 
 from hpoly._errors import ArrayIndexError, ModelError, OperandError
 from hpoly.algebra import terms as arithmetic
+from hpoly.algebra.hooks import hooks
 from hpoly.algebra.letters import Terms
 from hpoly.algebra.printing import Formula, Style, format_array, format_terms
 
@@ -32,36 +33,33 @@ class Constraint(Formula):
         How `expression` compares with zero.
     """
 
-    __slots__ = ("relation", "_entries", "_real_valued")
+    __slots__ = ("relation", "entries", "real_valued")
 
     def __init__(self, relation: Relation, entries: tuple[Terms, ...], real_valued: bool) -> None:
         self.relation = relation
-        self._entries = entries  # row by row
-        self._real_valued = real_valued
+        self.entries = entries  # row by row
+        self.real_valued = real_valued
 
     @property
     def size(self) -> int:
         """The order of the matrix; 1 for a scalar constraint."""
-        return math.isqrt(len(self._entries))
+        return math.isqrt(len(self.entries))
 
     @property
     def expression(self) -> Any:
         """The left side: a polynomial, or a matrix of them."""
-        from hpoly.algebra.array import matrix
-        from hpoly.algebra.polynomial import Polynomial
-
-        entries = [Polynomial(terms) for terms in self._entries]
-        return matrix(self._rows(entries)) if self.relation == ">>" else entries[0]
+        entries = [hooks.polynomial(terms) for terms in self.entries]
+        return hooks.matrix(self._rows(entries)) if self.relation == ">>" else entries[0]
 
     def _rows(self, entries: Sequence[Any]) -> list[Sequence[Any]]:
         return [entries[row * self.size : (row + 1) * self.size] for row in range(self.size)]
 
     def _format(self, style: Style) -> str:
         if self.relation == ">>":
-            rows = self._rows(self._entries)
+            rows = self._rows(self.entries)
             left = format_array(rows, lambda terms: format_terms(terms, style), style, 2)
         else:
-            left = format_terms(self._entries[0], style)
+            left = format_terms(self.entries[0], style)
         return f"{left} {style.relations[self.relation]} 0"
 
     __bool__ = _no_truth_value

@@ -20,5 +20,5 @@ class Model:
         """The variables that occur, in the order they were made."""
         monomials = set(self.objective)
         for constraint in self.constraints:
-            monomials.update(*constraint._entries)
+            monomials.update(*constraint.entries)
         return tuple(sorted({letter.variable for monomial in monomials for letter in monomial}))

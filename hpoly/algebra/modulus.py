@@ -12,13 +12,13 @@ from hpoly.algebra.printing import Style
 class Modulus(Expression):
     """``abs(p)``: raise it to an even power, or compare it with a number or another modulus."""
 
-    __slots__ = ("_inside",)
+    __slots__ = ("inside",)
 
     def __init__(self, inside: Polynomial) -> None:
-        self._inside = inside
+        self.inside = inside
 
     def _format(self, style: Style) -> str:
-        return style.modulus.format(self._inside._format(style))
+        return style.modulus.format(self.inside._format(style))
 
     def _refuse(self, *_: Any) -> NoReturn:
         raise OperandError(
@@ -58,22 +58,22 @@ class Modulus(Expression):
                 f"an odd power of {self!r} is not a polynomial; use an even power, or a real "
                 "variable r with r >= 0 and r ** 2 == abs(p) ** 2"
             )
-        return ((self._inside * self._inside.conj()) ** (power // 2)).real
+        return ((self.inside * self.inside.conj()) ** (power // 2)).real
 
     def __mul__(self, other: Any) -> Any:
         if isinstance(other, Modulus):
-            same = other._inside._terms == self._inside._terms
-            return self**2 if same else Modulus(self._inside * other._inside)
+            same = other.inside._terms == self.inside._terms
+            return self**2 if same else Modulus(self.inside * other.inside)
         if as_terms(other) is None:
             return self._with_other("mul", other)
         factor = self._constant(other)
-        return Modulus(self._inside * factor) if factor >= 0 else self._refuse()
+        return Modulus(self.inside * factor) if factor >= 0 else self._refuse()
 
     __rmul__ = __mul__
 
     def __truediv__(self, other: Any) -> Any:
         divisor = self._constant(other)
-        return Modulus(self._inside / divisor) if divisor >= 0 else self._refuse()
+        return Modulus(self.inside / divisor) if divisor >= 0 else self._refuse()
 
     def _compare(self, operation: str, other: Any) -> Any:
         if isinstance(other, Modulus):
@@ -85,7 +85,7 @@ class Modulus(Expression):
             # The outcome is the same at every point, and squaring would lose the sign.
             return Polynomial({})._compare(operation, radius)
         if radius == 0:
-            return self._inside == 0
+            return self.inside == 0
         return (self**2)._compare(operation, radius * radius)
 
     def __le__(self, other: Any) -> Any:

@@ -73,16 +73,6 @@ class Point(Formula):
                 raise ModelError(f"a point holds numbers, not {format_terms(terms)}")
             self._values[letter] = terms.get((), 0.0)
 
-    @classmethod
-    def _of_problem(cls, variables: tuple[Letter, ...], values: np.ndarray) -> Point:
-        """Make a problem's point, at which variables that the problem doesn't use may be read."""
-        point = cls({})
-        point._absent_is_free = True
-        for letter, value in zip(variables, values.tolist()):
-            point._values[letter.partner] = value.conjugate()
-            point._values[letter] = value.real if letter & REAL else value
-        return point
-
     def _letter_value(self, letter: Letter) -> complex:
         if letter in self._values:
             return self._values[letter]
@@ -94,7 +84,7 @@ class Point(Formula):
         items = as_items(expression)
         if any(isinstance(item, Modulus) for item in items.flat):
             values = [
-                abs(self[item._inside]) if isinstance(item, Modulus) else self[item]
+                abs(self[item.inside]) if isinstance(item, Modulus) else self[item]
                 for item in items.flat
             ]
             return np.array(values).reshape(items.shape) if items.ndim else values[0]
@@ -116,3 +106,23 @@ class Point(Formula):
         if len(letters) > MAX_TERMS:
             parts.append(style.more.format(len(letters) - MAX_TERMS))
         return "(" + ", ".join(parts) + ")"
+
+
+def evaluate(expression: Any, values: Mapping[Any, Any]) -> Any:
+    """Return the value of an expression, or an array of them, at a point."""
+    return Point(values)[expression]
+
+
+def problem_point(variables: tuple[Letter, ...], values: np.ndarray) -> Point:
+    """Make a problem's point, at which variables that the problem doesn't use may be read."""
+    point = Point({})
+    point._absent_is_free = True
+    for letter, value in zip(variables, values.tolist()):
+        point._values[letter.partner] = value.conjugate()
+        point._values[letter] = value.real if letter & REAL else value
+    return point
+
+
+def point_values(point: Point, variables: tuple[Letter, ...]) -> np.ndarray:
+    """Return the values of some variables at a point."""
+    return np.array([point._letter_value(letter) for letter in variables], dtype=complex)

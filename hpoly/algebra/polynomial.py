@@ -13,6 +13,7 @@ import numpy as np
 from hpoly._errors import DivisionByZeroError, ModelError, OperandError
 from hpoly.algebra import terms as arithmetic
 from hpoly.algebra.constraint import Constraint, equality, inequality
+from hpoly.algebra.hooks import hooks
 from hpoly.algebra.letters import CONJUGATED, Letter, Monomial, Terms
 from hpoly.algebra.printing import Formula, Style, format_terms
 
@@ -67,14 +68,13 @@ class Expression(Formula):
     __hash__ = object.__hash__
 
     def _with_other(self, operation: str, other: Any, reflected: bool = False) -> Any:
-        from hpoly.algebra.array import broadcast
-
-        return broadcast(operation, *((other, self) if reflected else (self, other)))
+        return hooks.broadcast(operation, *((other, self) if reflected else (self, other)))
 
     def __array_ufunc__(self, ufunc: np.ufunc, method: str, *inputs: Any, **options: Any) -> Any:
-        from hpoly.algebra.numpy_functions import apply_ufunc
+        return hooks.apply_ufunc(ufunc, method, inputs, options)
 
-        return apply_ufunc(ufunc, method, inputs, options)
+    def __array_function__(self, function: Any, types: Any, args: Any, options: Any) -> Any:
+        return hooks.apply_function(function, args, options)
 
     def __lt__(self, other: Any) -> NoReturn:
         raise OperandError("strict inequalities (<, >) are not constraints; use <= or >=")
@@ -192,9 +192,7 @@ class Polynomial(Expression):
         float or complex
             A float where the polynomial is real-valued.
         """
-        from hpoly.algebra.point import Point
-
-        return Point(values)[self]
+        return hooks.evaluate(self, values)
 
     def substitute(self, replacements: Mapping[Any, Any]) -> Polynomial:
         """Return the polynomial with variables replaced, all at once.
@@ -204,9 +202,7 @@ class Polynomial(Expression):
         replacements : mapping
             Maps variables, or arrays of them, to numbers or polynomials.
         """
-        from hpoly.algebra.point import letter_table
-
-        return Polynomial(substitute_letters(self._terms, letter_table(replacements)))
+        return Polynomial(substitute_letters(self._terms, hooks.letter_table(replacements)))
 
     def diff(self, variable: Polynomial) -> Polynomial:
         """Return the partial derivative, with z and conj(z) independent (Wirtinger).
@@ -290,9 +286,7 @@ class Polynomial(Expression):
         return Polynomial(arithmetic.power(self._terms, as_exponent(exponent)))
 
     def __abs__(self) -> Any:
-        from hpoly.algebra.modulus import Modulus
-
-        return Modulus(self)
+        return hooks.modulus(self)
 
     def _compare(self, operation: str, other: Any) -> Any:
         terms = as_terms(other)

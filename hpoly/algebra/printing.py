@@ -172,3 +172,8 @@ class Formula:
 
     def _repr_latex_(self) -> str:
         return rf"$\displaystyle {self._format(LATEX)}$"
+
+
+def write(formula: Formula, style: Style) -> str:
+    """Write a formula in a style."""
+    return formula._format(style)

@@ -24,9 +24,9 @@ from hpoly.algebra.array import as_items, scalar_terms
 from hpoly.algebra.constraint import Constraint
 from hpoly.algebra.letters import Terms
 from hpoly.algebra.model import Model
-from hpoly.algebra.point import Point
+from hpoly.algebra.point import Point, point_values, problem_point
 from hpoly.algebra.polynomial import Expression, Polynomial, from_monomial
-from hpoly.algebra.printing import LATEX, MAX_ROWS, Formula, Style, format_terms
+from hpoly.algebra.printing import LATEX, MAX_ROWS, Formula, Style, format_terms, write
 from hpoly.algebra.terms import real_valued
 from hpoly.api.display import Table
 from hpoly.api.relaxation import Relaxation
@@ -270,10 +270,9 @@ class Problem(Formula):
             require("casadi", "A local solution with Ipopt")
         for start in starts:
             point = start if isinstance(start, Point) else Point(start)
-            values = [point._letter_value(letter) for letter in model.variables]
-            found.append(local.refine(np.array(values, dtype=complex)))
+            found.append(local.refine(point_values(point, model.variables)))
         best = min(filter(None, found), key=lambda point: model.sense * point.value, default=None)
-        return None if best is None else Point._of_problem(model.variables, best.point)
+        return None if best is None else problem_point(model.variables, best.point)
 
     def sweep(
         self,
@@ -304,7 +303,7 @@ class Problem(Formula):
         return sweep(self, {"d": d, "k": k} | options, executor, solver, time_limit)
 
     def _format(self, style: Style) -> str:
-        lines = [constraint._format(style) for constraint in self._constraints[:MAX_ROWS]]
+        lines = [write(constraint, style) for constraint in self._constraints[:MAX_ROWS]]
         if len(self._constraints) > MAX_ROWS:
             lines.append(style.more.format(len(self._constraints) - MAX_ROWS))
         heads = ["minimize" if self._sense > 0 else "maximize", "subject to", *[""] * MAX_ROWS]

@@ -14,7 +14,7 @@ from hpoly._garbage import collector_paused
 from hpoly._progress import Progress
 from hpoly.algebra.array import PolynomialArray
 from hpoly.algebra.constraint import Constraint
-from hpoly.algebra.printing import MAX_ROWS, UNICODE
+from hpoly.algebra.printing import MAX_ROWS, UNICODE, write
 from hpoly.api import export
 from hpoly.api.display import Summary, format_bytes, histogram
 from hpoly.api.result import Result
@@ -302,7 +302,7 @@ class Relaxation(Summary):
         sizes = sorted({len(cliques[0]), *map(len, cliques)})
         span = " to ".join(map(str, sizes[:1] + sizes[1:][-1:]))
         lines = [f"{len(cliques)}, of {span} variable{'s' * (span != '1')}"]
-        lines += [clique._format(UNICODE) for clique in self.cliques[: MAX_ROWS // 2]]
+        lines += [write(clique, UNICODE) for clique in self.cliques[: MAX_ROWS // 2]]
         lines += ["…"] * (len(cliques) > MAX_ROWS // 2)
         return [
             ("cliques", "\n".join(lines)),

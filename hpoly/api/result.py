@@ -10,8 +10,8 @@ import numpy as np
 from hpoly._errors import SolverError
 from hpoly.algebra.constraint import Constraint
 from hpoly.algebra.letters import REAL
-from hpoly.algebra.point import Point, apply_linear
-from hpoly.algebra.printing import UNICODE, format_monomial
+from hpoly.algebra.point import Point, apply_linear, problem_point
+from hpoly.algebra.printing import UNICODE, format_monomial, write
 from hpoly.api.display import Summary, Table, format_cell
 from hpoly.points import from_moments as search
 from hpoly.points.evaluation import Checker
@@ -119,7 +119,7 @@ class Result(Summary):
     @property
     def fitted_point(self) -> Point:
         """The point that best fits the moments of orders 1 and 2. It need not be feasible."""
-        return Point._of_problem(self._model.variables, self._fitted)
+        return problem_point(self._model.variables, self._fitted)
 
     def mismatches(self) -> list[tuple[Constraint, float]]:
         """Return each constraint with abs(L(g) - g(`fitted_point`)), the largest first.
@@ -156,7 +156,7 @@ class Result(Summary):
     def point(self) -> Point | None:
         """The best point found that satisfies the problem's constraints, or None."""
         best = self._found.best
-        return None if best is None else Point._of_problem(self._model.variables, best.point)
+        return None if best is None else problem_point(self._model.variables, best.point)
 
     @property
     def value(self) -> float | None:
@@ -179,7 +179,7 @@ class Result(Summary):
             return []
         closed = [p.point for p in found.points if search.closes_gap(model, p.value, bound)]
         points = search.distinct_minimizers(model, closed or [found.best.point])
-        return [Point._of_problem(model.variables, point) for point in points]
+        return [problem_point(model.variables, point) for point in points]
 
     def _why_uncertified(self) -> str:
         proof = self._outcome.proof
@@ -219,7 +219,7 @@ class Result(Summary):
         facts = [("bound", format_cell(self.bound)), ("certified bound", certified)]
         if self.point is not None:
             facts += [("value", format_cell(self.value)), ("gap", f"{self.gap:.2e}")]
-            facts.append(("point", self.point._format(UNICODE)))
+            facts.append(("point", write(self.point, UNICODE)))
             facts.append(("minimizers", str(len(self.minimizers) or "none shown to be optimal")))
         elif math.isfinite(self.bound):
             facts.append(("point", "no feasible point was found"))

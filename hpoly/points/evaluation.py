@@ -66,7 +66,7 @@ class Checker:
 
     def __init__(self, model: Model) -> None:
         self._model = model
-        entries = [entry for constraint in model.constraints for entry in constraint._entries]
+        entries = [entry for constraint in model.constraints for entry in constraint.entries]
         self.entries = PolynomialMap(model.variables, entries)
         self._objective = PolynomialMap(model.variables, [model.objective])
         self._sizes = np.array([constraint.size for constraint in model.constraints], dtype=int)
@@ -79,7 +79,7 @@ class Checker:
         """The largest coefficient of each constraint."""
         constraints = self._model.constraints
         return np.array(
-            [max([0, *(abs(v) for e in c._entries for v in e.values())]) for c in constraints]
+            [max([0, *(abs(v) for e in c.entries for v in e.values())]) for c in constraints]
         )
 
     def value(self, point: np.ndarray) -> float:

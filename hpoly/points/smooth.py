@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from hpoly.algebra.array import scalar_terms
 from hpoly.algebra.letters import CONJUGATED, REAL, UNIT
 from hpoly.algebra.model import Model
 from hpoly.algebra.polynomial import Polynomial, as_letter, from_monomial
@@ -26,9 +27,9 @@ class SmoothProgram:
         zero = [abs(from_monomial((z,))) ** 2 - 1 for z in variables if z & UNIT]
         nonnegative, lifted = [], []
         for constraint in model.constraints:
-            entries, size = list(map(Polynomial, constraint._entries)), constraint.size
+            entries, size = list(map(Polynomial, constraint.entries)), constraint.size
             if constraint.relation == "==":
-                zero += entries if constraint._real_valued else [entries[0], -1j * entries[0]]
+                zero += entries if constraint.real_valued else [entries[0], -1j * entries[0]]
             elif size == 1:
                 nonnegative += entries
             elif size == 2:
@@ -39,7 +40,7 @@ class SmoothProgram:
             else:
                 factor = [[*(ComplexVar() for _ in range(i)), RealVar()] for i in range(size)]
                 variables += [as_letter(entry) for row in factor for entry in row]
-                lifted.append((size, PolynomialMap(model.variables, constraint._entries)))
+                lifted.append((size, PolynomialMap(model.variables, constraint.entries)))
                 for i, j in zip(*np.tril_indices(size)):
                     rest = entries[i * size + j] - sum(
                         a * b.conj() for a, b in zip(factor[i], factor[j])
@@ -49,7 +50,7 @@ class SmoothProgram:
         objective = {
             monomial: model.sense * v for monomial, v in model.objective.items() if monomial
         }
-        rows = [objective, *(polynomial._terms for polynomial in zero + nonnegative)]
+        rows = [objective, *(scalar_terms(polynomial) for polynomial in zero + nonnegative)]
         self.map, self.equalities, self._lifted = PolynomialMap(variables, rows), len(zero), lifted
         self._is_complex = np.array([not letter & REAL for letter in variables], dtype=bool)
         self.free = np.append(np.ones(len(variables), dtype=bool), self._is_complex)

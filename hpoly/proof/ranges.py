@@ -211,9 +211,9 @@ class _Bounds:
             self.by_intervals(constraint)
             self.by_ellipsoid(constraint)
             return
-        entries, size = constraint._entries, constraint.size
+        entries, size = constraint.entries, constraint.size
         if constraint.relation == "==":
-            for factor in (1, -1) if constraint._real_valued else (1, -1, 1j, -1j):
+            for factor in (1, -1) if constraint.real_valued else (1, -1, 1j, -1j):
                 self.use([(monomial, factor * value) for monomial, value in entries[0].items()])
             self.by_leading_power(list(entries[0].items()), len(entries[0]))
             return
@@ -234,7 +234,7 @@ def derive_radii(model: Model, cutoff: float | None = None) -> dict[Letter, floa
     With a `cutoff`, the bounds hold at the feasible points whose objective is at least that good.
     """
     sources: list[Constraint | Pairs] = [
-        *sorted(model.constraints, key=lambda c: sum(map(len, c._entries)))
+        *sorted(model.constraints, key=lambda c: sum(map(len, c.entries)))
     ]
     if cutoff is not None:
         pairs = [(monomial, -model.sense * value) for monomial, value in model.objective.items()]
@@ -253,7 +253,7 @@ def derive_radii(model: Model, cutoff: float | None = None) -> dict[Letter, floa
         at = queue.popleft()
         waiting.remove(at)
         source = sources[at]
-        parts = [dict(source)] if isinstance(source, list) else source._entries
+        parts = [dict(source)] if isinstance(source, list) else source.entries
         variables = {letter.variable for part in parts for monomial in part for letter in monomial}
         if variables.isdisjoint(bounds.open):
             continue
@@ -264,7 +264,7 @@ def derive_radii(model: Model, cutoff: float | None = None) -> dict[Letter, floa
             waiting.add(again)
             queue.append(again)
         bounds.news.clear()
-    terms = itertools.accumulate(len(part) for c in model.constraints for part in c._entries)
+    terms = itertools.accumulate(len(part) for c in model.constraints for part in c.entries)
     for _ in range(_TIGHTENING_ROUNDS if all(count <= _TIGHTENED_TERMS for count in terms) else 0):
         before = dict(bounds.radius)
         for source in sources:

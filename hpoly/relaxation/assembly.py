@@ -130,7 +130,7 @@ def assemble(program: Program, layout: Layout, exponents: np.ndarray) -> Assembl
     equations = [
         (constraint, word, factor)
         for constraint, word in layout.equations
-        for factor in factors[program.conditions[constraint].source._real_valued]
+        for factor in factors[program.conditions[constraint].source.real_valued]
     ]
     left = [np.array([word_ids[word] for _, word, _ in equations], dtype=int)]
     right = [np.zeros(len(equations), dtype=int)]

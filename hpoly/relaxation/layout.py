@@ -86,7 +86,7 @@ def lay_out(program: Program, structure: Structure, reduce: bool) -> Layout:
             equations.update(((constraint, word), None) for word in entries[words])
     # The rows of m and conj(m) together make one complex equation of a real-valued equality.
     for constraint, word in structure.multiples:
-        if program.conditions[constraint].source._real_valued:
+        if program.conditions[constraint].source.real_valued:
             equations[constraint, conjugate(word)] = None
     if not reduce:
         return Layout(tuple(blocks), tuple(equations), False, False)

@@ -156,7 +156,7 @@ class Program:
         """Whether complex variables were split, and multiplying them all by i changes no term."""
         if len(self.rewriter.letters) == len(self.model.variables):
             return False
-        entries = (terms for constraint in self.model.constraints for terms in constraint._entries)
+        entries = (terms for constraint in self.model.constraints for terms in constraint.entries)
         return not any(
             sum(-1 if letter & CONJUGATED else 1 for letter in monomial if not letter & REAL) % 4
             for monomial in set(self.model.objective).union(*entries)
@@ -188,6 +188,6 @@ def lower(model: Model, hierarchy: str) -> Program:
     if hierarchy == "real":
         units = [letter for letter in model.variables if letter & UNIT]
         constraints += [equality({(letter, letter.partner): 1.0, (): -1.0}) for letter in units]
-    conditions = [Condition(c, tuple([rewriter(e) for e in c._entries])) for c in constraints]
+    conditions = [Condition(c, tuple([rewriter(e) for e in c.entries])) for c in constraints]
     objective = rewriter(scale(model.objective, model.sense))
     return Program(model, hierarchy, rewriter, objective, tuple(conditions))
