@@ -5,6 +5,7 @@ from __future__ import annotations
 import operator
 import sys
 from collections.abc import Callable, Iterator, Mapping
+from types import FrameType
 from typing import Any
 
 import numpy as np
@@ -16,11 +17,37 @@ from hpoly.algebra.hooks import hooks
 from hpoly.algebra.polynomial import Expression, Polynomial, as_number, as_terms, substitute_letters
 from hpoly.algebra.printing import PLAIN, Style, format_array
 
+_SINGLE_ROUND_OFF = 1e-6
+
 
 def is_sparse(value: Any) -> bool:
     """Tell whether `value` is a SciPy sparse matrix, without importing SciPy."""
     module = sys.modules.get("scipy.sparse")
     return module is not None and module.issparse(value)
+
+
+def refuse_masked(value: Any) -> None:
+    """Refuse an array with masked entries, since a polynomial can't be masked."""
+    if isinstance(value, np.ma.MaskedArray) and np.ma.is_masked(value):
+        raise OperandError("a masked array can't be an operand; use .filled(0) or .compressed()")
+
+
+def _multiplies_as_matrix(value: Any) -> bool:
+    """Tell whether `value` is of a class for which * is the matrix product."""
+    if is_sparse(value):
+        return sys.modules["scipy.sparse"].isspmatrix(value)
+    return isinstance(value, np.matrix)
+
+
+def _symmetrized(matrix: np.ndarray) -> np.ndarray:
+    """Return a single-precision matrix that is Hermitian but for round-off as exactly so."""
+    if matrix.dtype != np.complex64 or matrix.ndim != 2 or len(matrix) != matrix.shape[1]:
+        return matrix
+    wide = matrix.astype(complex)
+    mirror = wide.conj().T
+    if abs(wide - mirror).max(initial=0) > _SINGLE_ROUND_OFF * abs(wide).max(initial=0):
+        return matrix
+    return (wide + mirror) / 2
 
 
 def as_items(value: Any) -> np.ndarray:
@@ -29,6 +56,7 @@ def as_items(value: Any) -> np.ndarray:
         return value._items
     if isinstance(value, Constraint | ConstraintArray):
         raise OperandError(f"a constraint can't be an operand: {value!r}")
+    refuse_masked(value)
     try:
         items = value.toarray() if is_sparse(value) else np.asarray(value)
     except ValueError:
@@ -102,8 +130,8 @@ def _dot(weights: np.ndarray, items: np.ndarray) -> Polynomial:
 
 def matmul(left: Any, right: Any) -> Any:
     """Return left @ right, in time linear in the nonzeros of a numeric side."""
-    first = left if is_sparse(left) else as_items(left)
-    second = right if is_sparse(right) else as_items(right)
+    first = left if is_sparse(left) else _symmetrized(as_items(left))
+    second = right if is_sparse(right) else _symmetrized(as_items(right))
     if not first.ndim or not second.ndim or first.shape[-1] != second.shape[-min(second.ndim, 2)]:
         raise ModelError(f"shapes {first.shape} and {second.shape} don't fit a matrix product")
     if first.ndim > 2 or second.ndim > 2:
@@ -127,16 +155,40 @@ def matmul(left: Any, right: Any) -> Any:
 
 def _operator(operation: str, reflected: bool = False) -> Callable[[Any, Any], Any]:
     def method(self: PolynomialArray, other: Any) -> Any:
-        if (
-            operation == "mul"
-            and is_sparse(other)
-            and sys.modules["scipy.sparse"].isspmatrix(other)
-        ):
-            # For SciPy's matrix classes, * is the matrix product.
+        if operation == "mul" and _multiplies_as_matrix(other):
             return matmul(other, self) if reflected else matmul(self, other)
         return self._with_other(operation, other, reflected)
 
     return method
+
+
+def _sparse_callers(frame: FrameType | None) -> Iterator[str]:
+    """Yield the names of the functions of `scipy.sparse` that led to a call, innermost first."""
+    while frame is not None and frame.f_globals.get("__name__", "").startswith("scipy.sparse"):
+        yield frame.f_code.co_name
+        frame = frame.f_back
+
+
+class _Items(np.ndarray):
+    """What ``A.dot(z)`` and ``np.r_[z, u]`` return, since NumPy doesn't hand those over.
+
+    A plain array of objects would be its own real part, and have the imaginary part 0.
+    """
+
+    __array_priority__ = 100.0
+
+    @property
+    def real(self) -> Any:  # type: ignore[override]
+        return wrap(np.asarray(self)).real
+
+    @property
+    def imag(self) -> Any:  # type: ignore[override]
+        return wrap(np.asarray(self)).imag
+
+    def __array_wrap__(self, array: Any, context: Any = None, return_scalar: bool = False) -> Any:
+        if not array.ndim:
+            return array[()]
+        return array.view(_Items) if array.dtype == object else np.asarray(array)
 
 
 class PolynomialArray(Expression):
@@ -188,10 +240,16 @@ class PolynomialArray(Expression):
         return PolynomialArray(item) if isinstance(item, np.ndarray) else item
 
     def __array__(self, dtype: Any = None, copy: Any = None) -> np.ndarray:
-        # SciPy's sparse operators hand over to ours only if the operand converts to a 0-d object.
-        if sys._getframe(1).f_globals.get("__name__", "").startswith("scipy.sparse"):
+        callers = list(_sparse_callers(sys._getframe(1)))
+        if any(name.endswith("__") and name != "__init__" for name in callers):
+            # SciPy's operators hand over to ours only if the operand converts to a 0-d object.
             return np.empty((), dtype=object)
-        return self._items.astype(dtype or object)
+        if callers:
+            raise OperandError(
+                f"SciPy's sparse {callers[-1]}() can't take polynomials; use @, or .toarray() first"
+            )
+        items = self._items.astype(dtype or object)
+        return items.view(_Items) if items.dtype == object else items
 
     def _each(self, function: Callable[[Any], Any]) -> PolynomialArray:
         return PolynomialArray(_map(function, self._items))

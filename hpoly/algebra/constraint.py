@@ -3,18 +3,27 @@
 from __future__ import annotations
 
 import math
+import warnings
 from collections.abc import Iterator, Sequence
-from typing import Any, Literal, NoReturn
+from typing import Any, Literal, NamedTuple, NoReturn
 
 import numpy as np
 
 from hpoly._errors import ArrayIndexError, ModelError, OperandError
 from hpoly.algebra import terms as arithmetic
 from hpoly.algebra.hooks import hooks
-from hpoly.algebra.letters import Terms
+from hpoly.algebra.letters import CONJUGATED, REAL, Monomial, Terms
 from hpoly.algebra.printing import Formula, Style, format_array, format_terms
 
 Relation = Literal[">=", "==", ">>"]
+
+
+class Written(NamedTuple):
+    """A comparison as the user typed it; `operation` is "le", "ge" or "eq"."""
+
+    left: Formula
+    operation: str
+    right: Formula
 
 
 def _no_truth_value(_: Any) -> NoReturn:
@@ -33,12 +42,13 @@ class Constraint(Formula):
         How `expression` compares with zero.
     """
 
-    __slots__ = ("relation", "entries", "real_valued")
+    __slots__ = ("relation", "entries", "real_valued", "written")
 
     def __init__(self, relation: Relation, entries: tuple[Terms, ...], real_valued: bool) -> None:
         self.relation = relation
         self.entries = entries  # row by row
         self.real_valued = real_valued
+        self.written: Written | None = None
 
     @property
     def size(self) -> int:
@@ -101,13 +111,34 @@ def inequality(terms: Terms) -> Constraint:
     return Constraint(">=", (arithmetic.real_valued(terms, "an inequality"),), True)
 
 
+def _is_hermitian_entry(monomial: Monomial) -> bool:
+    """Tell whether a monomial has as many conjugated letters as plain complex ones, and some."""
+    barred = sum(letter & CONJUGATED for letter in monomial)
+    return barred > 0 and 2 * barred == sum(not letter & REAL for letter in monomial)
+
+
 def equality(terms: Terms) -> Constraint:
-    """Return the constraint terms == 0."""
+    """Return the constraint terms == 0.
+
+    Where one part is only round-off, it must not become an equation of its own. Only the entries
+    of a Hermitian form are excused single precision: elsewhere a small part is meant.
+    """
     arithmetic.check_finite(terms)
-    # Where one part is only round-off, it must not become an equation of its own.
     for candidate in (terms, arithmetic.scale(terms, -1j)):
-        mean, offending = arithmetic.split_mirror(candidate, arithmetic.conjugate(candidate))
+        mirror = arithmetic.conjugate(candidate)
+        mean, offending = arithmetic.split_mirror(candidate, mirror, arithmetic.TIGHT)
         if not offending:
+            return Constraint("==", (mean,), True)
+        if arithmetic.split_mirror(candidate, mirror)[1]:
+            continue
+        if all(map(_is_hermitian_entry, offending)):
+            if not arithmetic.is_real_valued(candidate):
+                warnings.warn(
+                    f"the equality with the term {format_terms(offending)} is Hermitian to six "
+                    "digits, and is taken as one real equation; to choose, write its .real and "
+                    ".imag apart",
+                    stacklevel=4,
+                )
             return Constraint("==", (mean,), True)
     return Constraint("==", (terms,), False)
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 from typing import Any, NoReturn
 
 from hpoly._errors import OperandError
+from hpoly.algebra.constraint import Constraint, Written
 from hpoly.algebra.polynomial import Expression, Polynomial, as_exponent, as_terms
 from hpoly.algebra.printing import Style
 
@@ -76,10 +77,16 @@ class Modulus(Expression):
         return Modulus(self.inside / divisor) if divisor >= 0 else self._refuse()
 
     def _compare(self, operation: str, other: Any) -> Any:
+        terms = as_terms(other)
+        if terms is None and not isinstance(other, Modulus):
+            return self._with_other(operation, other)
+        constraint = self._squared(operation, other)
+        constraint.written = Written(self, operation, other if terms is None else Polynomial(terms))
+        return constraint
+
+    def _squared(self, operation: str, other: Any) -> Constraint:
         if isinstance(other, Modulus):
             return (self**2)._compare(operation, other**2)
-        if as_terms(other) is None:
-            return self._with_other(operation, other)
         radius = self._constant(other)
         if radius < 0 or (radius == 0 and operation == "ge"):
             # The outcome is the same at every point, and squaring would lose the sign.

@@ -47,9 +47,7 @@ def apply_linear(expression: Any, of_monomial: Callable[[Monomial], complex]) ->
     def apply(item: Any) -> complex:
         terms = scalar_terms(item)
         value = complex(sum(weight * of_monomial(monomial) for monomial, weight in terms.items()))
-        return (
-            value if arithmetic.split_mirror(terms, arithmetic.conjugate(terms))[1] else value.real
-        )
+        return value.real if arithmetic.is_real_valued(terms) else value
 
     items = as_items(expression)
     values = [apply(item) for item in items.flat]

@@ -4,15 +4,16 @@ from __future__ import annotations
 
 import cmath
 import math
+import warnings
 from collections.abc import Mapping
-from numbers import Number
+from numbers import Integral, Number
 from typing import Any, NoReturn
 
 import numpy as np
 
 from hpoly._errors import DivisionByZeroError, ModelError, OperandError
 from hpoly.algebra import terms as arithmetic
-from hpoly.algebra.constraint import Constraint, equality, inequality
+from hpoly.algebra.constraint import Constraint, Written, equality, inequality
 from hpoly.algebra.hooks import hooks
 from hpoly.algebra.letters import CONJUGATED, Letter, Monomial, Terms
 from hpoly.algebra.printing import Formula, Style, format_terms
@@ -28,11 +29,17 @@ def as_number(value: Any) -> complex | None:
             value = value.item()
         if not isinstance(value, Number | np.bool_):
             return None
+        given = value
         try:
             value = complex(value)  # type: ignore[arg-type]
         except OverflowError:
             value = math.inf
         value = value if value.imag else value.real
+        if isinstance(given, Integral) and math.isfinite(value) and int(value) != int(given):
+            warnings.warn(
+                f"the integer {given} was rounded to {int(value)}: coefficients are floats",
+                stacklevel=3,
+            )
     if not cmath.isfinite(value):
         raise ModelError(f"coefficients must be finite, not {value}; check the data")
     return value
@@ -293,9 +300,10 @@ class Polynomial(Expression):
         if terms is None:
             return self._with_other(operation, other)
         larger, smaller = (terms, self._terms) if operation == "le" else (self._terms, terms)
-        difference = dict(larger)
-        arithmetic.add_into(difference, smaller, -1.0)
-        return equality(difference) if operation == "eq" else inequality(difference)
+        difference = arithmetic.difference_of_sides(larger, smaller)
+        constraint = equality(difference) if operation == "eq" else inequality(difference)
+        constraint.written = Written(self, operation, Polynomial(terms))
+        return constraint
 
     def __le__(self, other: Any) -> Constraint:
         return self._compare("le", other)

@@ -2,28 +2,99 @@
 
 import cmath
 import math
+from collections import defaultdict
 from collections.abc import Iterable
+from typing import NamedTuple
 
 from hpoly._errors import ModelError
 from hpoly._limits import check_limit, limits
-from hpoly.algebra.letters import Terms, conjugate_monomial
+from hpoly.algebra.letters import UNIT, Monomial, Terms, conjugate_monomial
 from hpoly.algebra.printing import format_terms
+
+
+class Allowance(NamedTuple):
+    """Shares of a coefficient itself, and of the largest one of its degree."""
+
+    own: float
+    neighbour: float
+
 
 # A coefficient and its mirror image may differ by round-off: single precision relative to
 # themselves, or double precision relative to the largest coefficient of their degree.
-_OWN_ROUND_OFF = 1e-6
-_NEIGHBOUR_ROUND_OFF = 1e-12
+LOOSE = Allowance(own=1e-6, neighbour=1e-12)
+# Where a difference would be an equation or an imaginary part, only double precision is excused.
+DOUBLE = Allowance(own=1e-12, neighbour=1e-12)
+TIGHT = Allowance(own=2.0**-46, neighbour=2.0**-46)
+
+_CANCELLED = 2.0**-50  # a sum this small beside its addends is zero but for their round-off
+_CANCELLED_DEGREE = 2.0**-46  # the same, where all terms of one degree cancel
 _SMALLER_ADVICE = "Name a subexpression with a new variable and an equality"
 
 
 def add_into(total: Terms, terms: Terms, factor: complex = 1.0) -> None:
     """Add `factor * terms` to `total`, dropping what cancels."""
     for monomial, coefficient in terms.items():
-        value = total.get(monomial, 0.0) + factor * coefficient
-        if value:
+        addend = factor * coefficient
+        value = total.get(monomial, 0.0) + addend
+        if value and not (abs(value) < _CANCELLED * abs(addend) and not _is_whole(addend)):
             total[monomial] = value
         else:
             total.pop(monomial, None)
+
+
+def _is_whole(value: complex) -> bool:
+    """Tell whether a number is an integer that was probably never rounded."""
+    return abs(value) < 2.0**63 and not value.real % 1 and not value.imag % 1
+
+
+def _largest_by_degree(terms: Terms) -> dict[int, float]:
+    largest: dict[int, float] = {}
+    for monomial, value in terms.items():
+        largest[len(monomial)] = max(largest.get(len(monomial), 0.0), abs(value))
+    return largest
+
+
+def _without_unit_pairs(monomial: Monomial) -> Monomial:
+    letters = list(monomial)
+    for letter in monomial:
+        if letter & UNIT and letter in letters and letter.partner in letters:
+            letters.remove(letter)
+            letters.remove(letter.partner)
+    return tuple(letters)
+
+
+def _drop_cancelling_units(terms: Terms) -> Terms:
+    """Drop the terms whose sum is only round-off once abs(z) ** 2 = 1 is used."""
+    if not any(letter & UNIT for monomial in terms for letter in monomial):
+        return terms
+    groups = defaultdict(list)
+    for monomial in terms:
+        groups[_without_unit_pairs(monomial)].append(monomial)
+    kept = dict(terms)
+    for group in groups.values():
+        values = [terms[monomial] for monomial in group]
+        if 0 < abs(sum(values)) <= _CANCELLED_DEGREE * sum(map(abs, values)):
+            for monomial in group:
+                del kept[monomial]
+    return kept
+
+
+def difference_of_sides(left: Terms, right: Terms) -> Terms:
+    """Return left - right, without what is left of a cancellation only through round-off.
+
+    A constraint has no scale of its own, so such a leftover would become a real restriction.
+    """
+    difference = dict(left)
+    add_into(difference, right, -1.0)
+    if len(left) > 1 and len(right) > 1:
+        before = _largest_by_degree(left)
+        noise = {
+            degree
+            for degree, size in _largest_by_degree(difference).items()
+            if degree and size < _CANCELLED_DEGREE * before.get(degree, 0.0)
+        }
+        difference = {m: value for m, value in difference.items() if len(m) not in noise}
+    return _drop_cancelling_units(difference)
 
 
 def combine(weighted: Iterable[tuple[complex, Terms]]) -> Terms:
@@ -82,23 +153,26 @@ def check_finite(terms: Terms) -> None:
         raise ModelError(f"a coefficient overflowed, in {format_terms(bad)}; rescale the model")
 
 
-def split_mirror(terms: Terms, mirror: Terms) -> tuple[Terms, Terms]:
+def split_mirror(terms: Terms, mirror: Terms, allowance: Allowance = LOOSE) -> tuple[Terms, Terms]:
     """Return the mean of two polynomials that should agree, and the terms where they don't."""
     if terms == mirror:
         return terms, {}
-    largest: dict[int, float] = {}
-    for monomial, value in terms.items():
-        largest[len(monomial)] = max(largest.get(len(monomial), 0.0), abs(value))
+    largest = _largest_by_degree(terms)
     mean, offending = {}, {}
     for monomial in terms | mirror:
         own, other = terms.get(monomial, 0.0), mirror.get(monomial, 0.0)
-        allowed = _OWN_ROUND_OFF * abs(own) + _NEIGHBOUR_ROUND_OFF * largest.get(len(monomial), 0)
+        allowed = allowance.own * abs(own) + allowance.neighbour * largest.get(len(monomial), 0)
         if abs(own - other) > allowed:
             offending[monomial] = own
         if value := own / 2 + other / 2:
             mean[monomial] = value
     present = {monomial: value for monomial, value in offending.items() if value}
     return mean, present or {monomial: mirror[monomial] for monomial in offending}
+
+
+def is_real_valued(terms: Terms) -> bool:
+    """Tell whether a polynomial's imaginary part is no more than round-off."""
+    return not split_mirror(terms, conjugate(terms), DOUBLE)[1]
 
 
 def real_valued(terms: Terms, role: str) -> Terms:

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from hpoly.algebra.array import as_items, scalar_terms
-from hpoly.algebra.terms import conjugate, split_mirror
+from hpoly.algebra.terms import is_real_valued
 from hpoly.proof.ranges import derive_radii
 from hpoly.relaxation.assembly import Assembly, assemble
 from hpoly.relaxation.estimate import estimate
@@ -78,4 +78,4 @@ def _moment_row(assembly: Assembly, item: Any) -> np.ndarray:
             weight *= 2.0 ** assembly.scaling.of_words(assembly.moments[[at]])[0]
             row[assembly.columns[at]] += (0.5 + 0.5j) * weight
             row[assembly.columns[assembly.mirror[at]]] += (0.5 - 0.5j) * weight
-    return row if split_mirror(terms, conjugate(terms))[1] else row.real
+    return row.real if is_real_valued(terms) else row
