@@ -52,10 +52,10 @@ def _sdpa(sdp: BlockSDP) -> Row:
 def _through_picos(sdp: BlockSDP, solver: str) -> Row:
     import picos
 
-    from hpoly.solvers.picos_model import add_moment_form
+    from hpoly.solvers.picos_model import MomentForm
 
     problem = picos.Problem()
-    add_moment_form(problem, sdp)
+    MomentForm(problem, sdp)
     answer = problem.solve(solver=solver, primals=None, duals=False, max_iterations=200)
     return {
         "status": answer.claimedStatus,

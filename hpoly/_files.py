@@ -15,7 +15,9 @@ def write_text(path: str | os.PathLike[str], pieces: Iterable[str]) -> None:
     partial = target.with_name(f".{os.urandom(8).hex()}.partial")
     try:
         try:
-            with open(partial, "x", encoding="utf-8", newline="") as file:
+            with open(
+                partial, "x", encoding="utf-8", errors="backslashreplace", newline=""
+            ) as file:
                 file.writelines(pieces)
             if target.exists():
                 partial.chmod(target.stat().st_mode)

@@ -1,13 +1,37 @@
 """Sizes past which a job is refused before it takes the memory."""
 
+import contextlib
+import math
 import os
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
+from pathlib import Path
 
 from hpoly._errors import TooLargeError
 
 
+def container_memory(root: Path = Path("/")) -> float:
+    """Return the least memory limit of the process's control groups, in bytes."""
+    try:
+        lines = (root / "proc/self/cgroup").read_text().splitlines()
+    except OSError:
+        return math.inf
+    least = math.inf
+    for line in lines:
+        _, controllers, group = line.split(":", 2)
+        if controllers and "memory" not in controllers.split(","):
+            continue
+        mount, name = ("memory", "memory.limit_in_bytes") if controllers else ("", "memory.max")
+        own = Path(group.lstrip("/"))
+        for folder in (own, *own.parents):
+            with contextlib.suppress(OSError, ValueError):  # no such file, or "max"
+                least = min(
+                    least, int((root / "sys/fs/cgroup" / mount / folder / name).read_text())
+                )
+    return least
+
+
 def _usable_memory() -> float:
-    """Return 80% of the machine's memory or of the process's cap, in bytes."""
+    """Return 80% of the machine's memory, the container's or the process's cap, in bytes."""
     try:
         import resource
 
@@ -15,7 +39,7 @@ def _usable_memory() -> float:
         cap = resource.getrlimit(resource.RLIMIT_AS)[0]
     except (ImportError, ValueError, OSError):
         return 16e9
-    return 0.8 * (total if cap == resource.RLIM_INFINITY else min(total, cap))
+    return 0.8 * min(total, container_memory(), total if cap == resource.RLIM_INFINITY else cap)
 
 
 @dataclass(slots=True)
@@ -46,6 +70,12 @@ class Limits:
 limits = Limits()
 
 SPARSER = "Try a lower order d, term sparsity (k=1, with term='min-fill'), or d='min'"
+
+
+def changed_limits() -> dict[str, float]:
+    """Return the limits that the user has set; a worker keeps its own defaults for the others."""
+    defaults = asdict(Limits())
+    return {name: value for name, value in asdict(limits).items() if value != defaults[name]}
 
 
 def check_limit(name: str, estimate: float, what: str, advice: str) -> None:

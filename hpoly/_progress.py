@@ -1,9 +1,9 @@
 """A progress line that appears only on long, interactive jobs."""
 
+import importlib.util
 import logging
 import sys
 import time
-import warnings
 from typing import Any
 
 logger = logging.getLogger("hpoly")
@@ -43,9 +43,7 @@ class Progress:
             print(message, file=self._stream, flush=True)
         elif self._verbose is None and seconds >= DELAY and _is_interactive():
             if self._bar is None:
-                with warnings.catch_warnings():
-                    warnings.simplefilter("ignore")  # without widgets, a notebook gets plain text
-                    from tqdm.auto import tqdm
-
-                    self._bar = tqdm(bar_format="{desc}", leave=False, dynamic_ncols=True)
+                has_widgets = importlib.util.find_spec("ipywidgets") is not None
+                tqdm = importlib.import_module("tqdm.auto" if has_widgets else "tqdm").tqdm
+                self._bar = tqdm(bar_format="{desc}", leave=False, dynamic_ncols=True)
             self._bar.set_description_str(f"{self._title}, {seconds:.0f} s: {message}")

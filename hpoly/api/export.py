@@ -61,7 +61,7 @@ def to_picos(plan: Plan, form: str) -> Any:
             return moments.reshaped(items.shape) if items.ndim == 2 else moments
 
     problem = MomentProblem("moment relaxation")
-    variable = picos_model.add_moment_form(problem, assembly.sdp, factor).variable
+    variable = picos_model.MomentForm(problem, assembly.sdp, factor).variable
     return problem
 
 

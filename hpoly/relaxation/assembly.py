@@ -12,6 +12,7 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
+from hpoly._clock import checkpoint
 from hpoly._errors import ModelError
 from hpoly.relaxation import tables
 from hpoly.relaxation.layout import Layout
@@ -148,6 +149,7 @@ def assemble(program: Program, layout: Layout, exponents: np.ndarray) -> Assembl
         shapes[size, is_real, order].append(block)
     blocks, sizes, reals = [], [], []
     for (size, is_real, order), group in sorted(shapes.items()):
+        checkpoint()
         ids = np.array([[word_ids[word] for word in block.words] for block in group])
         row, column = np.divmod(np.arange(size * size), size)
         left.append(ids[:, row // order].ravel())
@@ -170,6 +172,7 @@ def assemble(program: Program, layout: Layout, exponents: np.ndarray) -> Assembl
         ]
     )
     values = terms.values[taken]
+    checkpoint()
     leading = int(np.searchsorted(rows, len(equations)))
     values[:leading] *= np.array([factor for _, _, factor in equations])[rows[:leading]]
 
@@ -185,6 +188,7 @@ def assemble(program: Program, layout: Layout, exponents: np.ndarray) -> Assembl
         columns = np.unique(np.minimum(columns, mirror), return_inverse=True)[1]
 
     imaginary = np.flatnonzero(values.imag)
+    checkpoint()
     whole = sparse.csr_array(
         (
             np.concatenate([values.real, values.imag[imaginary]]),

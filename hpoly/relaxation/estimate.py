@@ -4,6 +4,7 @@ import math
 from collections import Counter
 from typing import NamedTuple
 
+from hpoly._clock import checkpoint
 from hpoly._limits import SPARSER, check_limit
 from hpoly.algebra.letters import REAL
 from hpoly.relaxation.layout import split_by_charge
@@ -57,6 +58,7 @@ def estimate(program: Program, structure: Structure, reduced: bool = True) -> Si
         blocks = split_by_charge(program, blocks)
     rows, terms, unknowns = 0.0, 0.0, []
     for (constraint, words), count in Counter(blocks).items():
+        checkpoint()
         lengths = (
             [1] if constraint == MOMENT else [*map(len, program.conditions[constraint].entries)]
         )

@@ -4,6 +4,7 @@ import itertools
 from collections import defaultdict
 from dataclasses import dataclass
 
+from hpoly._clock import checkpoint
 from hpoly.relaxation.program import Program
 from hpoly.sparsity.support import MOMENT, Matrix, Structure
 from hpoly.sparsity.words import Word, conjugate, multiply
@@ -32,6 +33,7 @@ def split_by_charge(program: Program, blocks: list[Matrix]) -> list[Matrix]:
     known: dict[tuple[Word, ...], list[tuple[Word, ...]]] = {}
     parts = []
     for block in blocks:
+        checkpoint()
         if len(block.words) == 1:
             parts.append(block)
             continue
@@ -59,6 +61,7 @@ def _drop_contained(program: Program, blocks: list[Matrix]) -> list[Matrix]:
         )
         holders: dict[Word, set[int]] = defaultdict(set)
         for position, block in enumerate(sorted(group, key=lambda block: -len(block.words))):
+            checkpoint()
             forms = [block.words, *([tuple(map(conjugate, block.words))] if mirrors else [])]
             if not any(
                 set.intersection(*sorted((holders[word] for word in words), key=len))
@@ -76,6 +79,7 @@ def lay_out(program: Program, structure: Structure, reduce: bool) -> Layout:
     blocks, equations = [], dict.fromkeys(structure.multiples)
     entries: dict[tuple[Word, ...], list[Word]] = {}
     for block in structure.blocks:
+        checkpoint()
         constraint, words = block
         if constraint == MOMENT or not supports[constraint].is_equality:
             blocks.append(block)

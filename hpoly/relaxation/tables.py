@@ -5,6 +5,7 @@ from collections.abc import Collection
 
 import numpy as np
 
+from hpoly._clock import checkpoint
 from hpoly.algebra.letters import CONJUGATED, KIND_BITS, REAL, UNIT
 from hpoly.sparsity.words import Word
 
@@ -43,10 +44,15 @@ def products(factors: list[tuple[np.ndarray, np.ndarray]]) -> np.ndarray:
     result = np.empty((len(factors[0][1]), np.max(lengths, initial=1)), dtype=np.int32)
     has_units = any((table & UNIT).any() for table, _ in factors)
     for start in range(0, len(result), _CHUNK):
+        checkpoint()
         chunk = np.hstack([table[rows[start : start + _CHUNK]] for table, rows in factors])
         chunk.sort(axis=1)
         while has_units:
-            cancels = (chunk[:, :-1] & UNIT > 0) & (chunk[:, :-1] ^ CONJUGATED == chunk[:, 1:])
+            left = chunk[:, :-1]
+            cancels = (left & UNIT > 0) & (
+                np.where(left & REAL, left, left ^ CONJUGATED) == chunk[:, 1:]
+            )
+            cancels[:, 1:] &= ~cancels[:, :-1]  # of three equal signs, one stays
             if not cancels.any():
                 break
             chunk[:, :-1][cancels] = chunk[:, 1:][cancels] = PAD
@@ -60,6 +66,7 @@ def distinct(table: np.ndarray, variables: int) -> tuple[np.ndarray, np.ndarray]
     base = (variables << KIND_BITS) + 1
     keys, span = np.zeros(len(table), dtype=np.int64), 1
     for column in table.T:
+        checkpoint()
         if span * base >= 1 << 63:
             # Ranks order the prefixes as their keys did, in fewer bits.
             values, keys = np.unique(keys, return_inverse=True)

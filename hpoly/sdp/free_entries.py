@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from hpoly._clock import checkpoint
 from hpoly.sdp.model import BlockSDP
 
 _SMALLEST_SINE = 1e-2  # between the two variables that free a complex entry
@@ -71,6 +72,7 @@ def find_free_entries(sdp: BlockSDP) -> FreeEntries:
     live, struck = np.ones(len(block), dtype=bool), np.zeros(len(block), dtype=bool)
     rounds = []
     while len(rows):
+        checkpoint()
         starts = _runs(columns)
         counts = np.diff(starts, append=len(rows))
         signs = np.add.reduceat(np.sign(values) * on_diagonal[rows], starts)

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import sparse
 
+from hpoly._clock import checkpoint
 from hpoly.sdp.decomposition import complete, pattern_cliques
 from hpoly.sdp.folding import Folding, fold
 from hpoly.sdp.free_entries import FreeEntries, find_free_entries
@@ -118,6 +119,7 @@ def _split_blocks(
         for block in np.flatnonzero(~whole & patterns.any(axis=(1, 2))).tolist():
             alike[patterns[block].tobytes()].append(block)
         for blocks in alike.values():
+            checkpoint()
             cliques = pattern_cliques(patterns[blocks[0]])
             split.update((stack.blocks.start + block, cliques) for block in blocks)
             for clique in cliques:
@@ -148,6 +150,7 @@ def presolve(sdp: BlockSDP, symmetry: Symmetry | None = None) -> Presolved:
     sizes, is_real = (np.repeat(part, counts) for part in zip((1, True), *stacked))
 
     live = free.live[rows]
+    checkpoint()
     matrix = sparse.diags_array(live.astype(float)) @ sdp.matrix[rows]
     matrix.eliminate_zeros()
     with_cost = sparse.vstack([matrix, sparse.csr_array(sdp.cost[None, :])], "csr")

@@ -3,6 +3,7 @@
 import numpy as np
 from scipy import sparse
 
+from hpoly._clock import deferred_interrupt
 from hpoly._limits import check_limit
 from hpoly._optional import require
 from hpoly.sdp.embedding import embed
@@ -20,6 +21,7 @@ _STATUSES = {
     "AlmostDualInfeasible": Status.UNBOUNDED,
     "MaxIterations": Status.STOPPED,
     "MaxTime": Status.STOPPED,
+    "CallbackTerminated": Status.STOPPED,
 }
 _SWAPPED = {Status.INFEASIBLE: Status.UNBOUNDED, Status.UNBOUNDED: Status.INFEASIBLE}
 
@@ -56,9 +58,12 @@ def solve(sdp: BlockSDP, settings: Settings, form: str = "hsos") -> Solution:
     quadratic = sparse.csc_matrix((len(cost), len(cost)))
     cones.insert(0, clarabel.ZeroConeT(zeros))
     try:
-        answer = clarabel.DefaultSolver(
-            quadratic, cost, sparse.csc_matrix(rows), right_side, cones, options
-        ).solve()
+        with deferred_interrupt() as interrupt:
+            solver = clarabel.DefaultSolver(
+                quadratic, cost, sparse.csc_matrix(rows), right_side, cones, options
+            )
+            solver.set_termination_callback(lambda _: interrupt.is_set())
+            answer = solver.solve()
     except BaseException as error:
         if type(error).__name__ != "PanicException":  # a LAPACK failure inside Clarabel
             raise
@@ -72,4 +77,5 @@ def solve(sdp: BlockSDP, settings: Settings, form: str = "hsos") -> Solution:
         None if status in _SWAPPED else x,
         None if status == Status.UNBOUNDED else lift.T @ z,
         answer.iterations,
+        interrupt.is_set(),
     )

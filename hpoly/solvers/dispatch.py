@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from hpoly._clock import OutOfTime
 from hpoly._errors import check_choice
 from hpoly._optional import require
 from hpoly.sdp.model import ROUND_OFF, BlockSDP, to_coordinates
@@ -88,6 +89,8 @@ def _run(sdp: BlockSDP, solver: str, settings: Settings) -> Solution:
         return picos_adapter.solve(sdp, settings, solver)
     except KeyboardInterrupt:
         return Solution(Status.STOPPED, interrupted=True)
+    except OutOfTime:
+        return Solution(Status.STOPPED)
 
 
 def _judge(presolved: Presolved, solution: Solution, solver: str, settings: Settings) -> Answer:

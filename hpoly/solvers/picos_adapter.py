@@ -1,19 +1,18 @@
 """MOSEK, CVXOPT and QICS, through PICOS."""
 
+import contextlib
 import math
-import warnings
+import sys
+from collections.abc import Iterator
 from typing import Any
 
-import numpy as np
-
+from hpoly._clock import checkpoint
 from hpoly._errors import SolverError
 from hpoly._limits import check_limit
 from hpoly._optional import require
-from hpoly.sdp.model import BlockSDP, to_coordinates
+from hpoly.sdp.model import BlockSDP
 from hpoly.sdp.solution import Solution, Status
 from hpoly.solvers.settings import Settings
-
-_PROBLEM_STATUSES = {"infeasible": Status.INFEASIBLE, "unbounded": Status.UNBOUNDED}
 
 
 def check_available(solver: str) -> None:
@@ -31,49 +30,64 @@ def check_available(solver: str) -> None:
         ) from error
 
 
-def _dual_rows(constraint: Any, rows: slice) -> np.ndarray:
-    import cvxopt
+def solver_options(solver: str, settings: Settings) -> dict[str, Any]:
+    """Return PICOS's options for a solver."""
+    options: dict[str, Any] = {"max_iterations": settings.max_iterations}
+    if solver == "mosek":
+        # PICOS's own tolerances also reach MOSEK's simplex and integer parameters, which have
+        # narrower ranges.
+        names = (f"msk_dpar_intpnt_co_tol_{name}" for name in ("pfeas", "dfeas", "rel_gap"))
+        options["mosek_params"] = dict.fromkeys(names, settings.tol)
+    else:
+        options |= {"*_fsb_tol": settings.tol, "*_ipm_opt_tol": settings.tol}
+    if solver != "cvxopt" and settings.seconds_left < math.inf:  # CVXOPT has no time limit
+        options["timelimit"] = max(1, math.ceil(settings.seconds_left))
+    return options
 
-    if constraint.dual is None:
-        return np.full(rows.stop - rows.start, np.nan)
-    dual = np.array(cvxopt.matrix(constraint.dual))
-    return to_coordinates(dual).ravel()
+
+@contextlib.contextmanager
+def _checkpoint_at_each_call(settings: Settings) -> Iterator[None]:
+    """Let the time limit end Python code that has no checkpoints of its own."""
+    if settings.deadline == math.inf or sys.getprofile() is not None:
+        yield
+        return
+    sys.setprofile(lambda _, event, __: checkpoint() if event == "call" else None)
+    try:
+        yield
+    finally:
+        sys.setprofile(None)
 
 
 def solve(sdp: BlockSDP, settings: Settings, solver: str) -> Solution:
-    """Solve the moment form."""
+    """Solve the moment form, or for MOSEK, which doesn't dualize SDPs, the standard form."""
     import picos
 
-    from hpoly.solvers.picos_model import add_moment_form, affine
+    from hpoly.solvers.picos_model import MomentForm, StandardForm
 
     if solver != "mosek":
         size = 8.0 * len(sdp.cost) * (len(sdp.cost) + 4 * len(sdp.constant))
         check_limit("memory", size, f"{solver} would need", "Use solver='native'")
     problem = picos.Problem()
-    model = add_moment_form(problem, sdp)
-    if solver == "qics":
-        # PICOS can't read QICS's duals if the SDP looks like standard form; 1 >= 0 rules that out.
-        problem.add_constraint(affine("1", np.zeros((1, 1)), np.ones(1), model.variable) >= 0)
-    options: dict[str, Any] = {"*_fsb_tol": settings.tol, "*_ipm_opt_tol": settings.tol}
-    options["max_iterations"] = settings.max_iterations
-    if solver != "cvxopt" and settings.seconds_left < math.inf:  # CVXOPT has no time limit
-        options["timelimit"] = max(1, math.ceil(settings.seconds_left))
-    try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")
+    with _checkpoint_at_each_call(settings):
+        form = StandardForm(problem, sdp) if solver == "mosek" else MomentForm(problem, sdp)
+        if isinstance(form, MomentForm) and solver == "qics":
+            form.hide_standard_form()
+        try:
             answer = problem.solve(
-                solver=solver, verbosity=int(settings.verbose), primals=None, duals=None, **options
+                solver=solver,
+                verbosity=int(settings.verbose),
+                primals=None,
+                duals=None,
+                **solver_options(solver, settings),
             )
-    except (ArithmeticError, ValueError, picos.SolutionFailure):
-        return Solution(Status.FAILED)
-    if answer.problemStatus in _PROBLEM_STATUSES:
-        return Solution(_PROBLEM_STATUSES[answer.problemStatus])
-    if not model.variable.valued:
-        return Solution(Status.FAILED)
-    z = np.concatenate([_dual_rows(constraint, rows) for rows, constraint in model.constraints])
-    # PICOS returns the dual of a Hermitian block conjugated for some solvers and not for others.
-    z = min(z, z[sdp.transposed], key=lambda dual: abs(sdp.matrix.T @ dual - sdp.cost).max())
-    status = Status.FAILED if settings.seconds_left else Status.STOPPED
+        except (ArithmeticError, ValueError, picos.SolutionFailure):
+            return Solution(Status.FAILED)
+    if answer.problemStatus in form.statuses:
+        return Solution(form.statuses[answer.problemStatus])
+    iterations = int(answer.info.get("cvxopt_sol", {}).get("iterations", 0))
+    status = Status.FAILED
     if answer.claimedStatus == "optimal":
         status = Status.OPTIMAL
-    return Solution(status, np.array(model.variable.value).ravel(), z)
+    elif iterations >= settings.max_iterations or not settings.seconds_left:
+        status = Status.STOPPED
+    return Solution(status, *form.solution(), iterations)

@@ -1,14 +1,16 @@
 """A block SDP as a PICOS problem with Hermitian blocks."""
 
 from collections.abc import Iterator
-from typing import Any, NamedTuple
+from typing import Any
 
 import cvxopt
 import numpy as np
 import picos
 from scipy import sparse
 
-from hpoly.sdp.model import BlockSDP
+from hpoly.sdp.embedding import embed
+from hpoly.sdp.model import BlockSDP, to_coordinates
+from hpoly.sdp.solution import Status
 
 
 def _constant(name: str, matrix: Any) -> Any:
@@ -35,36 +37,105 @@ def _spans(sdp: BlockSDP) -> Iterator[tuple[slice, int, bool]]:
             yield slice(start, start + step), stack.size, stack.is_real
 
 
-class MomentModel(NamedTuple):
-    """The primal's variable, and its constraints with their rows."""
-
-    variable: Any
-    constraints: list[tuple[slice, Any]]
+def _array(value: Any) -> np.ndarray:
+    return np.array(cvxopt.matrix(value))
 
 
-def add_moment_form(problem: picos.Problem, sdp: BlockSDP, factor: float = 1.0) -> MomentModel:
-    """Fill a problem with the primal, its objective times `factor`."""
-    variable = picos.RealVariable("moments", max(1, len(sdp.cost)))
-    objective = affine(
-        "L(f)", factor * sdp.cost[None, :], np.array([factor * sdp.offset]), variable
-    )
-    problem.set_objective("min" if factor > 0 else "max", objective)
-    constraints = []
-    for index, (rows, size, is_real) in enumerate(_spans(sdp)):
-        matrix, constant = sdp.matrix[rows], sdp.constant[rows]
-        if size > 1:
-            # PICOS stacks columns, so it reads the rows transposed.
-            across, own = sdp.transposed[rows], 0.5 if is_real else 0.5 - 0.5j
-            matrix = own * matrix + own.conjugate() * sdp.matrix[across]
-            constant = own * constant + own.conjugate() * sdp.constant[across]
-            block = affine("M", matrix, constant, variable).reshaped((size, size))
-            constraint = block.renamed(f"M{index}") >> 0
-        elif size:
-            constraint = affine("L(g)", matrix, constant, variable) >= 0
-        else:
-            constraint = affine("L(h)", matrix, constant, variable) == 0
-        constraints.append((rows, problem.add_constraint(constraint)))
-    return MomentModel(variable, constraints)
+class MomentForm:
+    """Fills a PICOS problem with the primal, its objective times `factor`."""
+
+    statuses = {"infeasible": Status.INFEASIBLE, "unbounded": Status.UNBOUNDED}
+
+    def __init__(self, problem: picos.Problem, sdp: BlockSDP, factor: float = 1.0) -> None:
+        self._problem, self._sdp = problem, sdp
+        self.variable = variable = picos.RealVariable("moments", max(1, len(sdp.cost)))
+        cost, offset = factor * sdp.cost[None, :], np.array([factor * sdp.offset])
+        problem.set_objective(
+            "min" if factor > 0 else "max", affine("L(f)", cost, offset, variable)
+        )
+        self._constraints = []
+        for index, (rows, size, is_real) in enumerate(_spans(sdp)):
+            matrix, constant = sdp.matrix[rows], sdp.constant[rows]
+            if size > 1:
+                # PICOS stacks columns, so it reads the rows transposed.
+                across, own = sdp.transposed[rows], 0.5 if is_real else 0.5 - 0.5j
+                matrix = own * matrix + own.conjugate() * sdp.matrix[across]
+                constant = own * constant + own.conjugate() * sdp.constant[across]
+                block = affine("M", matrix, constant, variable).reshaped((size, size))
+                constraint = block.renamed(f"M{index}") >> 0
+            elif size:
+                constraint = affine("L(g)", matrix, constant, variable) >= 0
+            else:
+                constraint = affine("L(h)", matrix, constant, variable) == 0
+            self._constraints.append(problem.add_constraint(constraint))
+
+    def hide_standard_form(self) -> None:
+        """Add 1 >= 0: PICOS can't read QICS's duals if the SDP looks like standard form."""
+        self._problem.add_constraint(affine("1", np.zeros((1, 1)), np.ones(1), self.variable) >= 0)
+
+    def solution(self) -> tuple[np.ndarray | None, np.ndarray | None]:
+        """Return x and z, as far as the solver gave them."""
+        sdp, duals = self._sdp, [constraint.dual for constraint in self._constraints]
+        x = _array(self.variable.value).ravel() if self.variable.valued else None
+        if any(dual is None for dual in duals):
+            return x, None
+        z = np.concatenate([to_coordinates(_array(dual)).ravel() for dual in duals])
+        # PICOS returns the dual of a Hermitian block conjugated for some solvers and not others.
+        return x, min(z, z[sdp.transposed], key=lambda v: abs(sdp.matrix.T @ v - sdp.cost).max())
+
+
+class StandardForm:
+    """Fills a PICOS problem with the dual: real semidefinite variables, and a row for each moment.
+
+    A Hermitian block is a free symmetric matrix of twice its order. PICOS's Hermitian variables
+    would add a row for each entry of it.
+    """
+
+    statuses = {"infeasible": Status.UNBOUNDED, "unbounded": Status.INFEASIBLE}
+
+    def __init__(self, problem: picos.Problem, sdp: BlockSDP) -> None:
+        self._sdp, real = sdp, embed(sdp)
+        scalars = int((real.sizes == 1).sum())
+        identity = sparse.eye_array(len(sdp.constant), format="csr")
+        # Each variable comes with the matrix that takes the SDP's rows to its entries.
+        self._parts = []
+        if sdp.equalities:
+            free = picos.RealVariable("tau", sdp.equalities)
+            self._parts.append((free, identity[: sdp.equalities]))
+        if scalars:
+            weights = picos.RealVariable("sigma", scalars, lower=0)
+            self._parts.append((weights, real.matrix[:scalars]))
+        starts = np.searchsorted(real.blocks, np.arange(len(real.sizes) + 1))
+        for block in range(scalars, len(real.sizes)):
+            size, span = int(real.sizes[block]), slice(starts[block], starts[block + 1])
+            gram = picos.SymmetricVariable(f"G{block}", size)
+            problem.add_constraint(gram >> 0)
+            place = np.zeros((size, size), dtype=int)
+            own = np.arange(span.start, span.stop)
+            place[real.rows[span], real.columns[span]] = own
+            place[real.columns[span], real.rows[span]] = own
+            self._parts.append((gram, real.matrix[place.ravel()]))
+        data = sparse.hstack([sdp.constant[:, None], sdp.matrix], "csr")
+        total = picos.sum(
+            [_constant("F", (lift @ data).T) * variable.vec for variable, lift in self._parts]
+        )
+        problem.set_objective("min", total[0])
+        self._rows = problem.add_constraint(total[1:] == _constant("f", sdp.cost[:, None]))
+
+    def solution(self) -> tuple[np.ndarray | None, np.ndarray | None]:
+        """Return x and z, as far as the solver gave them."""
+        sdp = self._sdp
+        if self._rows.dual is None or not all(variable.valued for variable, _ in self._parts):
+            return None, None
+        z = sum(_array(variable.value).ravel() @ lift for variable, lift in self._parts)
+        # Solvers differ in the sign of an equality's dual; the right one closes the duality gap.
+        dual = _array(self._rows.dual).ravel()
+
+        def failure(x: np.ndarray) -> float:
+            slack = sdp.constant + sdp.matrix @ x
+            return sdp.violation(slack) + abs(sdp.cost @ x + sdp.constant @ z)
+
+        return min(dual, -dual, key=failure), z
 
 
 def add_hsos_form(problem: picos.Problem, sdp: BlockSDP, factor: float = 1.0) -> None:

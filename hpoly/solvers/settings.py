@@ -1,10 +1,10 @@
 """What every solver is told."""
 
 import math
-import time
 from collections.abc import Callable
 from dataclasses import dataclass
 
+from hpoly._clock import now
 from hpoly.sdp.solution import Errors
 
 
@@ -17,7 +17,7 @@ class Settings:
     unit : float
         Objective values below this count as this in the relative gap.
     deadline : float
-        On the clock of `time.monotonic`.
+        On the clock of `hpoly._clock`.
     observe : callable
         Called by the native solver with each iteration's number, dual objective and errors.
     """
@@ -32,4 +32,4 @@ class Settings:
     @property
     def seconds_left(self) -> float:
         """The time until the deadline, or zero."""
-        return max(0.0, self.deadline - time.monotonic())
+        return max(0.0, self.deadline - now())

@@ -5,6 +5,8 @@ from collections.abc import Iterable
 
 from sortedcontainers import SortedList
 
+from hpoly._clock import checkpoint
+
 EXTENSIONS = ("min-fill", "min-degree", "max")
 
 Graph = list[set[int]]
@@ -58,6 +60,7 @@ def eliminate(graph: Graph, by_fill: bool = True) -> list[tuple[int, set[int]]]:
     queue = SortedList(ranks)
     steps = []
     while queue:
+        checkpoint()
         node = queue.pop(0)[2]
         around = graph[node]
         changed = set(around)

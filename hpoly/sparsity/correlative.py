@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 
+from hpoly._clock import checkpoint
 from hpoly.sparsity.chordal import Clique, Graph, graph_of, maximal_cliques
 from hpoly.sparsity.support import Support
 from hpoly.sparsity.words import variables_of
@@ -45,6 +46,7 @@ def cover_variables(
     # A constraint at its top order is one scalar, so only its terms link variables (Remark 3.1).
     words, groups = set(support.objective), set()
     for index, constraint in enumerate(support.constraints):
+        checkpoint()
         if index in raised or (order or 0) > constraint.order:
             groups.add(constraint.variables)
         else:

@@ -2,7 +2,8 @@
 
 from typing import NamedTuple
 
-from hpoly.algebra.letters import CONJUGATED, REAL
+from hpoly._clock import checkpoint
+from hpoly.algebra.letters import CONJUGATED, REAL, UNIT
 from hpoly.sparsity.correlative import Cover
 from hpoly.sparsity.newton import newton_filter
 from hpoly.sparsity.support import MOMENT, ConstraintSupport, Matrix, Structure, Support
@@ -45,10 +46,13 @@ def _multipliers(
 def clique_stages(support: Support, cover: Cover) -> list[Stage]:
     """Return the moment matrix and the localizing matrices of every clique."""
     basis = support.basis
-    unconstrained = not support.constraints and all(letter & REAL for letter in basis.letters)
+    unconstrained = not support.constraints and all(
+        a & REAL and not a & UNIT for a in basis.letters
+    )
     admits = newton_filter(support.objective) if unconstrained else None
     stages = []
     for clique, order, members in zip(cover.cliques, cover.orders, cover.members):
+        checkpoint()
         words = {order: basis.words(clique, order)}
         stages.append(Stage(Matrix(MOMENT, tuple(filter(admits or _always, words[order]))), ()))
         for index in members:

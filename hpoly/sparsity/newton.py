@@ -5,6 +5,7 @@ import itertools
 from collections import defaultdict
 from collections.abc import Callable, Iterable
 
+from hpoly._clock import checkpoint
 from hpoly.sparsity.words import Word
 
 Exponents = tuple[int, ...]
@@ -35,6 +36,7 @@ def newton_filter(objective: Iterable[Word]) -> Callable[[Word], bool]:
 
     @functools.cache
     def admits(word: Word) -> bool:
+        checkpoint()
         # Exponents are nonnegative, so only terms in the monomial's own letters can average to it.
         letters = sorted(set(word))
         vertices = {(0,) * len(letters)}

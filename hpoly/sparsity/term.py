@@ -5,6 +5,7 @@ from collections import defaultdict
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 
+from hpoly._clock import checkpoint
 from hpoly.algebra.letters import UNIT
 from hpoly.sparsity.chordal import Graph, maximal_cliques
 from hpoly.sparsity.dense import Stage
@@ -45,6 +46,7 @@ class _EdgeFinder:
         sizes = sorted(set(map(len, degrees)))
         splits: dict[tuple[Word, int], list[tuple[Word, Word]]] = {}
         for word, size in itertools.product(seen, sizes):
+            checkpoint()
             for term, rest in divisions(word, size):
                 if term in degrees:
                     key = rest, degrees[term]
@@ -70,6 +72,7 @@ class _EdgeFinder:
             for (row, left), (column, right) in itertools.product(
                 enumerate(words), enumerate(mirrored)
             ):
+                checkpoint()
                 if multiply(left, right) in self._seen:
                     yield row, column
             return
@@ -87,6 +90,7 @@ def _step(
     blocks: list[Matrix] = []
     multiples, starts = [], [0]
     for (constraint, words), multipliers in stages:
+        checkpoint()
         terms = _terms(support, constraint)
         graph: Graph = [set() for _ in words]
         for term in terms if len(words) > 1 else ():
@@ -119,15 +123,16 @@ def next_step(support: Support, stages: list[Stage], step: TermStep, extension: 
     shifts: dict[int, set[Word]] = defaultdict(set)
     for constraint, words in set(step.structure.blocks):
         mirrored = list(map(conjugate, words))
-        shifts[constraint].update(itertools.starmap(multiply, itertools.product(words, mirrored)))
+        for word in words:
+            checkpoint()
+            shifts[constraint].update(multiply(word, other) for other in mirrored)
     for constraint, word in step.structure.multiples:
         shifts[constraint].add(word)
-    reached = {
-        multiply(shift, term)
-        for constraint, words in shifts.items()
-        for term in _terms(support, constraint)
-        for shift in words
-    }
+    reached: set[Word] = set()
+    for constraint, shifted in shifts.items():
+        for term in _terms(support, constraint):
+            checkpoint()
+            reached.update(multiply(shift, term) for shift in shifted)
     seen = step.seen | _with_conjugates(reached - step.seen)
     if len(seen) == len(step.seen):
         return replace(step, k=step.k + 1)

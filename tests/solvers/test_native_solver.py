@@ -85,7 +85,8 @@ def test_both_factorizations_solve_the_same_system(seed):
 
 @pytest.mark.parametrize("seed", range(10))
 def test_released_rows_are_independent_on_the_columns_before_them(seed):
-    rows = sparse.random_array((30, 80), density=0.08, rng=seed).toarray() + np.eye(30, 80, 50)
+    rng = np.random.default_rng(seed)
+    rows = rng.random((30, 80)) * (rng.random((30, 80)) < 0.08) + np.eye(30, 80, 50)
     places = release_places(sparse.csr_array(rows))
     for column in range(80):
         assert (

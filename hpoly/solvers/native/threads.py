@@ -2,21 +2,37 @@
 
 import contextlib
 import functools
+import math
+import os
 import threading
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor, wait
 from typing import Any, TypeVar
 
+import numpy as np
 import scipy.linalg  # noqa: F401  (loads SciPy's BLAS, so that the controller finds it)
 from threadpoolctl import ThreadpoolController
 
+from hpoly._clock import OutOfTime, now
+
 Item = TypeVar("Item")
 _MAX_WORKERS = 8
+_WATCH_SECONDS = 0.05
 
 
 @functools.cache
 def _blas() -> ThreadpoolController:
     return ThreadpoolController().select(user_api="blas")
+
+
+def _blas_threads() -> int:
+    """Return the threads that BLAS is set to, or for one that can't be asked, the usual setting."""
+    if _blas().lib_controllers:
+        return int(min(library.num_threads for library in _blas().lib_controllers))
+    for name in ("VECLIB_MAXIMUM_THREADS", "OMP_NUM_THREADS"):  # the first is Accelerate's
+        if os.environ.get(name, "").isdigit():
+            return max(1, int(os.environ[name]))
+    return os.cpu_count() or 1
 
 
 class _Hold:
@@ -31,16 +47,26 @@ _hold = _Hold()
 
 
 class Team:
-    """As many threads as BLAS would use, while BLAS, slow on small blocks, is held to one."""
+    """As many threads as BLAS would use, while BLAS, slow on small blocks, is held to one.
+
+    Attributes
+    ----------
+    stop : ndarray
+        One flag, which long kernels read as they go, and return at once if it is set.
+    """
+
+    def __init__(self, deadline: float = math.inf) -> None:
+        self._deadline = deadline
+        self.stop = np.zeros(1, np.int64)
 
     def __enter__(self) -> "Team":
         with _hold.lock:
             if not _hold.solves:
-                _hold.threads = min((lib.num_threads for lib in _blas().lib_controllers), default=1)
+                _hold.threads = _blas_threads()
                 _hold.limit = _blas().limit(limits=1)
             _hold.solves += 1
         self.size = min(_hold.threads, _MAX_WORKERS)
-        self._pool = ThreadPoolExecutor(max(1, self.size - 1))
+        self._pool = ThreadPoolExecutor(self.size)
         return self
 
     def __exit__(self, *_: Any) -> None:
@@ -71,3 +97,16 @@ class Team:
         except BaseException:
             wait(futures)
             raise
+
+    def watch(self, function: Callable[[], Item]) -> Item:
+        """Run long compiled work on another thread, and stop it at the deadline or on Ctrl-C."""
+        future = self._pool.submit(function)
+        try:
+            while not wait([future], _WATCH_SECONDS).done:
+                if now() > self._deadline:
+                    raise OutOfTime
+        except BaseException:
+            self.stop[0] = 1
+            wait([future])
+            raise
+        return future.result()

@@ -16,6 +16,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.linalg import norm
 
+from hpoly._clock import OutOfTime, abandoning_at
 from hpoly.sdp.model import BlockSDP
 from hpoly.sdp.solution import NEAR, Errors, Solution, Status, relative_errors
 from hpoly.solvers.native.interior.newton import NewtonSystem, Step
@@ -23,7 +24,12 @@ from hpoly.solvers.native.threads import Team
 from hpoly.solvers.settings import Settings
 
 _RAY_TOLERANCE, _STALLED_RAY_TOLERANCE = 1e-11, 1e-7
-_PATIENCE = 12  # iterations without halving the residuals; one with a spoilt step counts as four
+_PATIENCE = 12  # iterations without halving the residuals
+_SPOILT_STEP, _SPOILT_STEP_COUNTS = 10, 4  # a step with this relative error counts as several
+_COMPLEMENTARITY_WEIGHT = 1e-3  # beside the residuals, in judging progress
+_STEP_ERROR_SHARE = 1e-2  # of the residual that it adds to
+_CERTIFIED_LOSS = 20  # times the tolerance
+_CORRECTOR_WEIGHTS, _LEAST_CORRECTOR_GAIN = (0.35, 0.6, 1.0), 1.02
 _POLISHING_STEPS = 3
 _HEAVIEST_COST = 32  # more weight gains little accuracy, and takes many more iterations
 # A centrality corrector costs a solve, which pays where a factorization takes many flops a row.
@@ -77,7 +83,9 @@ class _Embedding:
     def certifies_well(self, settings: Settings) -> bool:
         """Tell whether the dual residual's sum, which a certified bound loses, is small too."""
         value = abs(self.sdp.offset - self.sdp.constant @ self.z / self.tau)
-        return abs(self.dual).sum() / self.tau <= 20 * settings.tol * max(settings.unit, value)
+        return abs(self.dual).sum() / self.tau <= _CERTIFIED_LOSS * settings.tol * max(
+            settings.unit, value
+        )
 
     def ray(self) -> tuple[float, Solution]:
         """Return the better proof that the primal or the dual is infeasible, after its error."""
@@ -132,9 +140,9 @@ class _Embedding:
             )
             pull = cones.recentre(products, mean / _CENTRAL_RANGE, mean * _CENTRAL_RANGE)
             change = correct(cones.divide(pull) / aim)
-            trials = (direction.plus(weight, change) for weight in (0.35, 0.6, 1.0))
+            trials = (direction.plus(weight, change) for weight in _CORRECTOR_WEIGHTS)
             reach, best = max(((self._longest(t), t) for t in trials), key=lambda pair: pair[0])
-            if reach < 1.02 * longest or self.step_error > 1:
+            if reach < _LEAST_CORRECTOR_GAIN * longest or self.step_error > 1:
                 break
             direction, longest = best, reach
         self.step_error = error
@@ -144,8 +152,12 @@ class _Embedding:
         """Take one predictor-corrector step, with the Newton system factored."""
         sdp, cones, system, tau, kappa = self.sdp, self.cones, self.system, self.tau, self.kappa
         # An error in a step is harmless while it is small beside the residual that it adds to.
-        floor = 1e-2 * self.complementarity / np.array([norm(self.x) + tau, norm(self.z) + tau])
-        allowed = 1e-2 * np.maximum([norm(self.dual), norm(self.primal)], floor)
+        floor = (
+            _STEP_ERROR_SHARE
+            * self.complementarity
+            / np.array([norm(self.x) + tau, norm(self.z) + tau])
+        )
+        allowed = _STEP_ERROR_SHARE * np.maximum([norm(self.dual), norm(self.primal)], floor)
         equalities, scaled_primal = self.primal[: sdp.equalities], cones.scale(self.primal)
 
         # The step for d tau = tau, less the iterate's own x and s, which would cancel in it.
@@ -205,58 +217,83 @@ def _cost_weight(sdp: BlockSDP) -> float:
     return 2.0 ** round(math.log2(min(max(ratio, 1), _HEAVIEST_COST)))
 
 
+class _Progress:
+    """The best solution and the best ray so far, and the rules for when to end."""
+
+    def __init__(self, sdp: BlockSDP, settings: Settings, weight: float) -> None:
+        self._sdp, self._settings, self._weight = sdp, settings, weight
+        self.best, self.error = Solution(Status.FAILED), math.inf
+        self.ray, self.ray_error = Solution(Status.FAILED), math.inf
+        self._least_residual = math.inf
+        self._idle = self._polished = 0
+
+    def keep_ray(self, error: float, ray: Solution) -> None:
+        if error < self.ray_error:
+            self.ray, self.ray_error = ray, error
+
+    def measure(self, state: _Embedding, iteration: int) -> None:
+        sdp, settings = self._sdp, self._settings
+        errors = state.errors(settings.unit)
+        if settings.observe:
+            value = sdp.offset - sdp.constant @ state.z / state.tau
+            settings.observe(iteration, value / self._weight, errors)
+        # Far from a solution the relative gap says little, and the latest iterate is best.
+        far = self.error > max(NEAR, settings.tol) and np.isfinite(errors).all()
+        if max(errors) < max(self.error, settings.tol) or far:
+            x, z = state.x / state.tau, state.z / (state.tau * self._weight)
+            self.best, self.error = Solution(Status.OPTIMAL, x, z), max(errors)
+        self.keep_ray(*state.ray())
+        products = _COMPLEMENTARITY_WEIGHT * state.complementarity
+        residual = float(max(norm(state.dual), norm(state.primal), products))
+        self._idle += _SPOILT_STEP_COUNTS if state.step_error > _SPOILT_STEP else 1
+        if residual < self._least_residual / 2:
+            self._least_residual = residual
+            self._idle = 0
+
+    def has_ended(self, state: _Embedding) -> bool:
+        if self.error <= self._settings.tol:
+            self._polished += 1
+            if self._polished > _POLISHING_STEPS or state.certifies_well(self._settings):
+                return True
+        return self.ray_error <= _RAY_TOLERANCE or self._idle >= _PATIENCE
+
+    def solution(self, stopped: bool) -> Solution:
+        if self.error <= self._settings.tol:
+            return self.best
+        if stopped:
+            return replace(self.best, status=Status.STOPPED)
+        if self.ray_error <= _STALLED_RAY_TOLERANCE:
+            return self.ray
+        return replace(self.best, status=Status.INACCURATE if self.error <= NEAR else Status.FAILED)
+
+
 def solve(sdp: BlockSDP, settings: Settings) -> Solution:
     """Solve an SDP, and return the best iterate if the tolerance is not reached."""
     weight = _cost_weight(sdp)
     sdp = replace(sdp, cost=weight * sdp.cost, offset=weight * sdp.offset)
     settings = replace(settings, unit=weight * settings.unit)
-    best, best_error = Solution(Status.FAILED), math.inf
-    ray_error, ray = math.inf, best
-    record, idle, polished, iteration = math.inf, 0, 0, 0
+    progress = _Progress(sdp, settings, weight)
+    iteration = 0
     stopped = interrupted = False
     try:
-        with Team() as team, np.errstate(all="ignore"):
+        with Team(settings.deadline) as team, np.errstate(all="ignore"):
             state = _Embedding(sdp, team)
             for iteration in range(settings.max_iterations + 1):
-                errors = state.errors(settings.unit)
-                if settings.observe:
-                    value = sdp.offset - sdp.constant @ state.z / state.tau
-                    settings.observe(iteration, value / weight, errors)
-                # Far from a solution the relative gap says little, and the latest iterate is best.
-                far = best_error > max(NEAR, settings.tol) and np.isfinite(errors).all()
-                if max(errors) < max(best_error, settings.tol) or far:
-                    best_error = max(errors)
-                    x, z = state.x / state.tau, state.z / (state.tau * weight)
-                    best = Solution(Status.OPTIMAL, x, z)
-                ray_error, ray = min((ray_error, ray), state.ray(), key=lambda ray: ray[0])
-                size = float(
-                    max(norm(state.dual), norm(state.primal), 1e-3 * state.complementarity)
-                )
-                idle += 4 if state.step_error > 10 else 1
-                record, idle = (size, 0) if size < record / 2 else (record, idle)
-                if best_error <= settings.tol:
-                    polished += 1
-                    if polished > _POLISHING_STEPS or state.certifies_well(settings):
-                        break
-                if ray_error <= _RAY_TOLERANCE or idle >= _PATIENCE:
+                progress.measure(state, iteration)
+                if progress.has_ended(state):
                     break
                 if stopped := iteration == settings.max_iterations or not settings.seconds_left:
                     break
-                state.system.factor()
-                if not iteration and (linear := state.linear_ray())[0] <= _RAY_TOLERANCE:
-                    ray_error, ray = linear
-                    break
-                state.iterate()
+                with abandoning_at(settings.deadline):
+                    state.system.factor()
+                    if not iteration and (linear := state.linear_ray())[0] <= _RAY_TOLERANCE:
+                        progress.keep_ray(*linear)
+                        break
+                    state.iterate()
     except (np.linalg.LinAlgError, ZeroDivisionError):
         pass  # round-off has ended progress, and the best iterate stands
+    except OutOfTime:
+        stopped = True
     except KeyboardInterrupt:
         stopped = interrupted = True
-    if best_error <= settings.tol:
-        status = Status.OPTIMAL
-    elif stopped:
-        status = Status.STOPPED
-    elif ray_error <= _STALLED_RAY_TOLERANCE:
-        status, best = ray.status, ray
-    else:
-        status = Status.INACCURATE if best_error <= NEAR else Status.FAILED
-    return Solution(status, best.x, best.z, iteration, interrupted)
+    return replace(progress.solution(stopped), iterations=iteration, interrupted=interrupted)

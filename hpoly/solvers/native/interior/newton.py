@@ -4,6 +4,7 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
+from hpoly._clock import checkpoint
 from hpoly.sdp.model import BlockSDP
 from hpoly.solvers.native.cones.product import Cones
 from hpoly.solvers.native.moment.dense_kkt import DenseKKT
@@ -94,6 +95,7 @@ class NewtonSystem:
     ) -> tuple[Step, np.ndarray]:
         """Return a step from one solve with the factors, and the (F^T dz, A dx) that it gives."""
         sdp, cones = self._sdp, self.cones
+        checkpoint()
         top, long = -dual, np.zeros(len(self._long))
         if target is not None:
             pull = cones.scale(target, adjoint=True)

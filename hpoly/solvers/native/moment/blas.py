@@ -3,6 +3,8 @@
 Each matrix is an array that starts at its first entry, and a leading dimension.
 """
 
+import sys
+
 import llvmlite.binding
 import numpy as np
 from numba import types
@@ -18,17 +20,23 @@ def _routine(name: str, arguments: int) -> types.ExternalFunction:
     return types.ExternalFunction(f"hpoly_{name}", types.void(*[types.uintp] * arguments))
 
 
-_LETTERS = tuple(b"LNTR")
 _dgemm, _dsyrk, _dtrsm = _routine("dgemm", 13), _routine("dsyrk", 10), _routine("dtrsm", 11)
+
+# The scratch holds five integers, these letters, and two floats, in eight bytes each. On a
+# little-endian machine such an integer reads the same to a BLAS of 32 or of 64 bits.
+_LETTERS = tuple(b"LNTR")
+_LOW_HALF = 0 if sys.byteorder == "little" else 4
+_LOW_BYTE = 0 if sys.byteorder == "little" else 7
+_FIRST_LETTER, _ALPHA, _ONE = 5, 9, 10
 
 
 @kernel
 def new_scratch() -> np.ndarray:
     """Return room for the arguments that Fortran takes by reference."""
-    scratch = np.zeros(16, np.int32)
+    scratch = np.zeros(_ONE + 1, np.int64)
     for at, letter in enumerate(_LETTERS):
-        scratch[8 + at] = letter
-    scratch.view(np.float64)[7] = 1.0
+        scratch[_FIRST_LETTER + at] = letter
+    scratch.view(np.float64)[_ONE] = 1.0
     return scratch
 
 
@@ -47,15 +55,16 @@ def update_lower(
     """Subtract sign * A @ A[:columns].T from the lower part of C, for A of shape (rows, depth)."""
     scratch[0], scratch[1], scratch[2] = rows - columns, columns, depth
     scratch[3], scratch[4] = source_stride, target_stride
-    scratch.view(np.float64)[6] = -sign
+    scratch.view(np.float64)[_ALPHA] = -sign
     at, a, c = np.int64(scratch.ctypes.data), source.ctypes.data, target.ctypes.data
-    lower, plain, transposed, alpha, one = at + 32, at + 36, at + 40, at + 48, at + 56
-    _dsyrk(lower, plain, at + 4, at + 8, alpha, a, at + 12, one, c, at + 16)
+    size, lower = at + _LOW_HALF, at + 8 * _FIRST_LETTER + _LOW_BYTE
+    plain, transposed, alpha, one = lower + 8, lower + 16, at + 8 * _ALPHA, at + 8 * _ONE
+    _dsyrk(lower, plain, size + 8, size + 16, alpha, a, size + 24, one, c, size + 32)
     if rows > columns:
         a_below, c_below = source[columns:].ctypes.data, target[columns:].ctypes.data
         _dgemm(
-            plain, transposed, at, at + 4, at + 8, alpha,
-            a_below, at + 12, a, at + 12, one, c_below, at + 16,
+            plain, transposed, size, size + 8, size + 16, alpha,
+            a_below, size + 24, a, size + 24, one, c_below, size + 32,
         )  # fmt: skip
 
 
@@ -65,7 +74,8 @@ def solve_below(
 ) -> None:
     """Replace the `rows` rows B under a panel's lower triangle L by sign * B @ inv(L).T."""
     scratch[0], scratch[1], scratch[3] = rows, columns, stride
-    scratch.view(np.float64)[6] = sign
+    scratch.view(np.float64)[_ALPHA] = sign
     at, a, b = np.int64(scratch.ctypes.data), panel.ctypes.data, panel[columns:].ctypes.data
-    lower, plain, transposed, right, alpha = at + 32, at + 36, at + 40, at + 44, at + 48
-    _dtrsm(right, lower, transposed, plain, at, at + 4, alpha, a, at + 12, b, at + 12)
+    size, lower = at + _LOW_HALF, at + 8 * _FIRST_LETTER + _LOW_BYTE
+    plain, transposed, right, alpha = lower + 8, lower + 16, lower + 24, at + 8 * _ALPHA
+    _dtrsm(right, lower, transposed, plain, size, size + 8, alpha, a, size + 24, b, size + 24)

@@ -13,6 +13,7 @@ from hpoly.solvers.native.moment.blas import new_scratch, solve_below, update_lo
 from hpoly.solvers.native.moment.symbolic import Tree
 
 _NARROW, _WIDE = 32, 256  # the two levels of column blocking
+_FLOPS_A_CALL = 10**10  # so that a stop is seen soon
 _TINY = 4000  # below this many flops a loop beats a BLAS call
 _SHIFT, _ROW_SHIFT = 1e-15, 1e-14  # the share of its scale that a variable's or row's pivot gains
 _FLOOR = 1e-16  # the share below which a pivot is lost to round-off
@@ -87,11 +88,11 @@ def _add_image(
 @helper
 def _factor_panel(
     panel: np.ndarray, height: int, pivots: int, positives: int, scales: np.ndarray,
-    scratch: np.ndarray,
+    scratch: np.ndarray, stop: np.ndarray,
 ) -> None:  # fmt: skip
     """Factor a panel in place; a pivot lost to round-off is replaced by a safe one."""
     wide = 0
-    while wide < pivots:
+    while wide < pivots and not stop[0]:
         sign = 1.0 if wide < positives else -1.0
         wide_end = min(wide + _WIDE, positives if wide < positives else pivots)
         for narrow in range(wide, wide_end, _NARROW):
@@ -141,7 +142,7 @@ def _factor_panel(
 def _add_block(
     block: int, elements: Elements, real: np.ndarray, imag: np.ndarray, image: np.ndarray,
     places: np.ndarray, panel: np.ndarray, update: np.ndarray, pivots: int, width: int,
-    scales: np.ndarray,
+    scales: np.ndarray, stop: np.ndarray,
 ) -> None:  # fmt: skip
     """Add F^T (W . W) F of one block to a front, in which its variables are at `places`."""
     size, begin = elements.sizes[block], elements.column_starts[block]
@@ -149,6 +150,8 @@ def _add_block(
     rows, values = elements.entry_rows, elements.entry_values
     first, is_real = elements.first_rows[block], elements.is_real[block]
     for p in range(len(starts) - 1):
+        if stop[0]:
+            return
         _clear(image, np.int64(0), size * size)
         for entry in range(starts[p], starts[p + 1]):
             _add_image(image, real, imag, first, size, rows[entry], values[entry], is_real)
@@ -185,14 +188,18 @@ def _add_child(
 @helper
 def _update_border(
     panel: np.ndarray, update: np.ndarray, pivots: int, positives: int, width: int,
-    scratch: np.ndarray,
+    scratch: np.ndarray, stop: np.ndarray,
 ) -> None:  # fmt: skip
     """Subtract the factored panel's part from the update."""
     height = pivots + width
     for begin, end, sign in ((0, positives, 1.0), (positives, pivots, -1.0)):
         if width * width * (end - begin) > _TINY:
-            source = panel[begin * height + pivots :]
-            update_lower(scratch, width, width, end - begin, sign, source, height, update, width)
+            depth = max(_WIDE, _FLOPS_A_CALL // (width * width))
+            for first in range(begin, end, depth):
+                if stop[0]:
+                    return
+                source, count = panel[first * height + pivots :], min(depth, end - first)
+                update_lower(scratch, width, width, count, sign, source, height, update, width)
             continue
         for k in range(begin, end):
             for j in range(width):
@@ -216,7 +223,7 @@ def _sum_squares(sums: np.ndarray, matrix: np.ndarray, stride: int, begin: int, 
 def factor_fronts(
     fronts: np.ndarray, tree: Tree, elements: Elements, real: np.ndarray, imag: np.ndarray,
     diagonal: np.ndarray, factors: np.ndarray,
-    updates: np.ndarray, update_starts: np.ndarray, scales: np.ndarray,
+    updates: np.ndarray, update_starts: np.ndarray, scales: np.ndarray, stop: np.ndarray,
 ) -> None:  # fmt: skip
     """Assemble and factor some fronts, whose children are done or among them.
 
@@ -230,12 +237,16 @@ def factor_fronts(
         Room for the updates, and each front's place in it.
     scales : ndarray
         Gathers, for each node, the size of the terms that its pivot is a difference of.
+    stop : ndarray
+        A flag that another thread may set; the factors are then left unfinished.
     """
     local = np.empty(tree.pivot_starts[-1], np.uint32)
     places = np.empty(len(local), np.uint32)
     image, squares = np.empty(elements.largest**2), np.empty(len(local))
     scratch = new_scratch()
     for front in fronts:
+        if stop[0]:
+            return
         first, pivots = (
             tree.pivot_starts[front],
             tree.pivot_starts[front + 1] - tree.pivot_starts[front],
@@ -257,7 +268,18 @@ def factor_fronts(
             for p in range(elements.column_starts[block + 1] - begin):
                 places[p] = local[elements.columns[begin + p]]
             _add_block(
-                block, elements, real, imag, image, places, panel, update, pivots, width, scales
+                block,
+                elements,
+                real,
+                imag,
+                image,
+                places,
+                panel,
+                update,
+                pivots,
+                width,
+                scales,
+                stop,
             )
         for child in tree.children[tree.child_starts[front] : tree.child_starts[front + 1]]:
             begin, end = tree.border_starts[child], tree.border_starts[child + 1]
@@ -271,9 +293,9 @@ def factor_fronts(
             panel[j * height + j] += diagonal[node]
             for at in range(elements.link_starts[node], elements.link_starts[node + 1]):
                 panel[j * height + local[elements.link_nodes[at]]] += elements.link_values[at]
-        _factor_panel(panel, height, pivots, positives, scales[first:], scratch)
+        _factor_panel(panel, height, pivots, positives, scales[first:], scratch, stop)
 
-        _update_border(panel, update, pivots, positives, width, scratch)
+        _update_border(panel, update, pivots, positives, width, scratch, stop)
         # A node's pivot grows by the squares of its entries under pivots of the other sign.
         for begin, end, for_rows in ((0, positives, True), (positives, pivots, False)):
             _sum_squares(squares[:width], panel[pivots:], height, begin, end)

@@ -10,6 +10,8 @@ from collections import defaultdict
 import numpy as np
 from scipy import sparse
 
+from hpoly._clock import checkpoint
+
 _THRESHOLD = 0.05  # a pivot's share of what is left of its row
 _CANCELLED = 1e-3  # a row reduced to less than this share of itself is taken as dependent
 _MAX_FILL = 400
@@ -26,6 +28,7 @@ def release_places(rows: sparse.csr_array) -> np.ndarray:
         if row:
             led_by[min(row)].append(at)
     for column in range(rows.shape[1]):
+        checkpoint()
         group = led_by.pop(column, ())
         chosen, best = -1, 0.0
         for at in group:

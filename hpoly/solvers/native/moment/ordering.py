@@ -48,12 +48,14 @@ def eliminate(
     row_starts: np.ndarray,
     rows_of_variable: np.ndarray,
     priority: np.ndarray,
+    stop: np.ndarray,
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Eliminate all nodes; those from `variables` on are constraint rows.
 
     The three pairs of arrays are compressed lists: the nodes of each element, the elements of
     each node (which is overwritten), and the constraint rows that wait for each variable. A
-    `priority` that isn't empty replaces the fill as each node's score, and is overwritten.
+    `priority` that isn't empty replaces the fill as each node's score, and is overwritten. If
+    another thread sets the flag `stop`, the result is unfinished.
 
     Returns
     -------
@@ -208,7 +210,7 @@ def eliminate(
             _sift(heap, where, score, size, where[node])
 
         step += 1
-        if size == 0:
+        if size == 0 or stop[0]:
             return step_of_node, absorber[given : given + step], mass[given : given + step]
         pivot = heap[0]
         size -= 1

@@ -15,6 +15,7 @@ from hpoly.solvers.native.threads import Team
 # occur only together; too small a shift there would swamp the rows that tell them apart.
 _VARIABLE_SHIFT, _LEAST_VARIABLE_SHIFT, _ROW_SHIFT = 1e-7, 1e-12, 1e-14
 _FLOPS_FOR_THREADED_BLAS = 2e9
+_WORK_TO_WATCH = 2e9
 
 
 def _sorted_elements(
@@ -72,12 +73,13 @@ class SparseKKT:
             shape=(len(sdp.sizes), len(sdp.cost)),
         )
         rows = sdp.matrix[explicit]
-        self._position, tree = analyse(pattern, rows)
+        self._position, tree = analyse(pattern, rows, team)
         elements = _sorted_elements(sdp, nonzeros, rows.tocoo(), self._position, tree)
         self._tree, self._elements = tree, elements
 
         flops = schedule.front_flops(tree)
         work = schedule.front_work(tree, elements)
+        self._is_long = work.sum() > _WORK_TO_WATCH
         self._subtrees, self._top = schedule.share_fronts(tree, work, team.size)
         self._update_starts, room = schedule.place_updates(tree, [*self._subtrees, self._top])
         self.flops, self._top_flops = float(flops.sum()), float(flops[self._top].sum())
@@ -98,14 +100,21 @@ class SparseKKT:
         def run(fronts: np.ndarray, scales: np.ndarray) -> np.ndarray:
             frontal.factor_fronts(
                 fronts, self._tree, self._elements, real, imag, diagonal,
-                self._factors, self._updates, self._update_starts, scales,
+                self._factors, self._updates, self._update_starts, scales, self._team.stop,
             )  # fmt: skip
             return scales
 
-        parts = self._team.map(lambda fronts: run(fronts, np.zeros(len(diagonal))), self._subtrees)
-        threaded = self._top_flops > _FLOPS_FOR_THREADED_BLAS
-        with self._team.threaded_blas() if threaded else contextlib.nullcontext():
-            run(self._top, sum(parts, np.zeros(len(diagonal))))
+        def run_all() -> None:
+            team, count = self._team, len(diagonal)
+            parts = team.map(lambda fronts: run(fronts, np.zeros(count)), self._subtrees)
+            threaded = self._top_flops > _FLOPS_FOR_THREADED_BLAS
+            with team.threaded_blas() if threaded else contextlib.nullcontext():
+                run(self._top, sum(parts, np.zeros(count)))
+
+        if self._is_long:
+            self._team.watch(run_all)
+        else:
+            run_all()
 
     def solve(self, right_side: np.ndarray) -> np.ndarray:
         """See `newton.KKT`."""

@@ -1,5 +1,6 @@
 """The tree of dense fronts that a multifrontal factorization works through."""
 
+import functools
 from typing import NamedTuple
 
 import numpy as np
@@ -8,9 +9,11 @@ from scipy import sparse
 from hpoly.solvers.native.compiled import kernel
 from hpoly.solvers.native.moment.matching import release_places
 from hpoly.solvers.native.moment.ordering import eliminate
+from hpoly.solvers.native.threads import Team
 
 _FLOPS_WORTH_A_SEARCH, _WORTHWHILE_GAIN = 2e8, 1.2
 _LONGEST_CLIQUE = 200
+_ENTRIES_TO_WATCH = 50_000
 
 
 class Tree(NamedTuple):
@@ -121,6 +124,7 @@ def _eliminate(
     rows: sparse.csr_array,
     waits: sparse.csr_array,
     priority: np.ndarray,
+    team: Team,
 ) -> _Elimination:
     variables, nodes = rows.shape[1], sum(rows.shape)
     links, awaited = rows.tocoo(), waits.tocsc()
@@ -130,7 +134,8 @@ def _eliminate(
     incidence = sparse.csr_array(
         (np.ones(len(members), bool), members, starts), shape=(len(starts) - 1, nodes)
     ).tocsc()
-    steps = eliminate(
+    order = functools.partial(
+        eliminate,
         variables,
         starts.astype(np.int64),
         members,
@@ -139,31 +144,41 @@ def _eliminate(
         awaited.indptr.astype(np.int64),
         variables + awaited.indices.astype(np.int64),
         priority,
+        team.stop,
     )
+    steps = team.watch(order) if len(members) > _ENTRIES_TO_WATCH else order()
     return _Elimination(starts, members, *steps)
 
 
-def _best_elimination(elements: sparse.csr_array, rows: sparse.csr_array) -> _Elimination:
+def _best_elimination(
+    elements: sparse.csr_array, rows: sparse.csr_array, team: Team
+) -> _Elimination:
     """Let each row wait for all its variables, which is the most stable, unless that costs much.
 
     Rows pile up behind a variable that many of them share. Then the variables are ranked with
     each row as a clique, and a row goes as soon as it has a safe pivot.
     """
-    late = _eliminate(elements, rows, rows, np.zeros(0))
+    late = _eliminate(elements, rows, rows, np.zeros(0), team)
     if late.flops < _FLOPS_WORTH_A_SEARCH or not rows.shape[0]:
         return late
     short = rows[np.flatnonzero(np.diff(rows.indptr) <= _LONGEST_CLIQUE)]
-    ranked = _eliminate(sparse.vstack([elements, short], "csr"), rows[:0], rows[:0], np.zeros(0))
+    ranked = _eliminate(
+        sparse.vstack([elements, short], "csr"), rows[:0], rows[:0], np.zeros(0), team
+    )
     if _WORTHWHILE_GAIN * ranked.flops > late.flops:
         return late
     order, count = np.argsort(ranked.step_of_node, kind="stable"), rows.shape[0]
     awaited = order[release_places(rows[:, order])]
     waits = sparse.csr_array((np.ones(count), awaited, np.arange(count + 1)), shape=rows.shape)
-    early = _eliminate(elements, rows, waits, np.append(np.argsort(order), np.full(count, -1.0)))
+    early = _eliminate(
+        elements, rows, waits, np.append(np.argsort(order), np.full(count, -1.0)), team
+    )
     return early if _WORTHWHILE_GAIN * early.flops < late.flops else late
 
 
-def analyse(elements: sparse.csr_array, rows: sparse.csr_array) -> tuple[np.ndarray, Tree]:
+def analyse(
+    elements: sparse.csr_array, rows: sparse.csr_array, team: Team
+) -> tuple[np.ndarray, Tree]:
     """Plan the factorization of [[H, rows.T], [rows, D]], where H is dense on each element.
 
     Returns
@@ -172,7 +187,9 @@ def analyse(elements: sparse.csr_array, rows: sparse.csr_array) -> tuple[np.ndar
         The place of each variable, and then of each row, in the order of elimination.
     """
     variables, nodes = rows.shape[1], sum(rows.shape)
-    starts, members, step_of_node, step_parent, step_border = _best_elimination(elements, rows)
+    starts, members, step_of_node, step_parent, step_border = _best_elimination(
+        elements, rows, team
+    )
     front_of_step = _amalgamate(step_parent, np.bincount(step_of_node), step_border)
     fronts = front_of_step.max() + 1
     above = np.where(step_parent < 0, -1, front_of_step[step_parent])
