@@ -18,12 +18,14 @@ from hpoly.algebra.polynomial import Polynomial
 from hpoly.algebra.sympy_bridge import from_sympy, to_sympy
 from hpoly.algebra.variables import ComplexVar, ComplexVars, RealVar, RealVars
 from hpoly.api.batch import solve_many
+from hpoly.api.certificate import Certificate
 from hpoly.api.display import Table
 from hpoly.api.problem import Problem, sign_symmetries
+from hpoly.api.proof_files import load_certificate
 from hpoly.api.relaxation import Block, Relaxation
 from hpoly.api.result import Result
 from hpoly.families import multi_ball
-from hpoly.proof.tree import Certificate, Gram, Multiplier
+from hpoly.proof.identity import Gram, Multiplier
 from hpoly.sdp.solution import Status
 
 __version__ = "0.1.0"
@@ -56,6 +58,7 @@ __all__ = [
     "TooLargeError",
     "from_sympy",
     "limits",
+    "load_certificate",
     "matrix",
     "multi_ball",
     "sign_symmetries",

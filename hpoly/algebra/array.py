@@ -344,6 +344,21 @@ class PolynomialArray(Expression):
     __rlshift__, __rrshift__ = __rshift__, __lshift__
 
 
+class LazyArray(PolynomialArray):
+    """An array whose polynomials are made only if something reads them one by one."""
+
+    __slots__ = ()
+
+    def _make_items(self) -> np.ndarray:
+        raise NotImplementedError
+
+    def __getattr__(self, name: str) -> Any:
+        if name != "_items":
+            raise AttributeError(f"an array of polynomials has no attribute {name!r}")
+        self._items = self._make_items()
+        return self._items
+
+
 def matrix_inequality(larger: Any, smaller: Any) -> Constraint:
     """Return the constraint that larger - smaller is positive semidefinite."""
     sides = [as_items(larger), as_items(smaller)]

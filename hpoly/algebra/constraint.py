@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import math
 import warnings
 from collections.abc import Iterator, Sequence
@@ -73,6 +74,18 @@ class Constraint(Formula):
         return f"{left} {style.relations[self.relation]} 0"
 
     __bool__ = _no_truth_value
+
+
+class Product(Constraint):
+    """A product of real scalar constraints. Its `entries` are rounded; its `factors` are exact."""
+
+    __slots__ = ("factors",)
+
+    def __init__(self, *factors: Constraint) -> None:
+        terms = functools.reduce(arithmetic.multiply, (factor.entries[0] for factor in factors))
+        is_equality = any(factor.relation == "==" for factor in factors)
+        super().__init__("==" if is_equality else ">=", (terms,), True)
+        self.factors = factors
 
 
 class ConstraintArray(Formula):

@@ -7,11 +7,24 @@ variable and its conjugate sort side by side, and variables sort in the order th
 from __future__ import annotations
 
 import itertools
+import math
 import os
-from typing import Any
+from typing import Any, NamedTuple
 
 CONJUGATED, REAL, UNIT = 1, 2, 4
 KIND_BITS = 3
+
+
+class Domain(NamedTuple):
+    """What a variable was declared to be, besides its kind; 0 and () say nothing."""
+
+    phases: int = 0
+    values: tuple[float, ...] = ()
+    low: float = -math.inf
+    high: float = math.inf
+
+
+ANY_VALUE = Domain()
 
 
 class Letter(int):
@@ -19,6 +32,7 @@ class Letter(int):
 
     name: str
     index: tuple[int, ...]
+    domain: Domain
     partner: Letter  # the conjugate letter; itself for a real variable
 
     @property
@@ -27,19 +41,20 @@ class Letter(int):
         return self.partner if self & CONJUGATED else self
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return _make_letter, (int(self), self.name, self.index)
+        return _make_letter, (int(self), self.name, self.index, self.domain)
 
 
 Monomial = tuple[Letter, ...]
 Terms = dict[Monomial, complex]
 
 
-def _make_letter(code: int, name: str, index: tuple[int, ...]) -> Letter:
+def _make_letter(code: int, name: str, index: tuple[int, ...], domain: Domain) -> Letter:
     letter = Letter(code)
     partner = letter if code & REAL else Letter(code ^ CONJUGATED)
     letter.partner, partner.partner = partner, letter
     letter.name = partner.name = name
     letter.index = partner.index = index
+    letter.domain = partner.domain = domain
     return letter
 
 
@@ -55,9 +70,9 @@ if hasattr(os, "register_at_fork"):
     os.register_at_fork(after_in_child=_restart_serials)
 
 
-def new_letter(name: str, index: tuple[int, ...], kind: int) -> Letter:
+def new_letter(name: str, index: tuple[int, ...], kind: int, domain: Domain = ANY_VALUE) -> Letter:
     """Make the letter of a new variable; `kind` is 0, `REAL` or `UNIT`."""
-    return _make_letter(next(_serials) << KIND_BITS | kind, name, index)
+    return _make_letter(next(_serials) << KIND_BITS | kind, name, index, domain)
 
 
 def conjugate_monomial(monomial: Monomial) -> Monomial:

@@ -6,7 +6,22 @@ from concurrent.futures import Executor, Future
 from typing import Any
 
 from hpoly._errors import OperandError
+from hpoly._limits import changed_limits, limits
 from hpoly._progress import Progress
+
+
+def _under_limits(changed: dict[str, float], function: Callable[[Any], Any], item: Any) -> Any:
+    """Call a function under the limits that the caller has set, which a worker doesn't share."""
+    before = {name: getattr(limits, name) for name in changed}
+    if before == changed:
+        return function(item)
+    try:
+        for name, value in changed.items():
+            setattr(limits, name, value)
+        return function(item)
+    finally:
+        for name, value in before.items():
+            setattr(limits, name, value)
 
 
 def run_each(
@@ -26,7 +41,7 @@ def run_each(
     if not hasattr(executor, "submit"):
         raise OperandError(f"executor must be a concurrent.futures.Executor, not {executor!r}")
     futures: list[Future[Any] | Exception] = [
-        attempt(executor.submit, function, item) for item in items
+        attempt(executor.submit, _under_limits, changed_limits(), function, item) for item in items
     ]
     try:
         for future in futures:

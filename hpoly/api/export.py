@@ -8,7 +8,7 @@ import numpy as np
 
 from hpoly.algebra.array import as_items, scalar_terms
 from hpoly.algebra.terms import is_real_valued
-from hpoly.proof.ranges import derive_radii
+from hpoly.proof.propagation import derive_ranges
 from hpoly.relaxation.assembly import Assembly, assemble
 from hpoly.relaxation.estimate import estimate
 from hpoly.relaxation.layout import lay_out
@@ -24,7 +24,8 @@ def scaled_assembly(plan: Plan, reduce: bool) -> Assembly:
     """Build a plan's SDP in the scaling that a solve starts with."""
     program = plan.program
     estimate(program, plan.structure, reduce).check()
-    exponents = next(scalings(program, derive_radii(program.model), max(plan.cover.orders)))
+    radii = derive_ranges(program.model).radii_in(program.coordinates.frame)
+    exponents = next(scalings(program, radii, max(plan.cover.orders)))
     return assemble(program, lay_out(program, plan.structure, reduce), exponents)
 
 

@@ -1,7 +1,7 @@
 """The problem that a user writes."""
 
+import contextlib
 import copy
-import math
 import time
 from collections.abc import Iterable, Iterator, Mapping
 from concurrent.futures import Executor
@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from hpoly._clock import OutOfTime
 from hpoly._errors import (
     ModelError,
     OperandError,
@@ -20,6 +21,7 @@ from hpoly._errors import (
 )
 from hpoly._garbage import collector_paused
 from hpoly._optional import require
+from hpoly._progress import Progress
 from hpoly.algebra.array import as_items, scalar_terms
 from hpoly.algebra.constraint import Constraint
 from hpoly.algebra.letters import Terms
@@ -33,11 +35,16 @@ from hpoly.api.relaxation import Relaxation
 from hpoly.api.result import Result
 from hpoly.api.sweep import sweep
 from hpoly.points.local import LocalSolver
-from hpoly.relaxation.plan import Options
+from hpoly.relaxation.plan import Options, make_plan, plan_cover
 from hpoly.relaxation.program import lower
-from hpoly.search import solve as ladder
+from hpoly.search.budget import Budget
+from hpoly.search.general import GeneralSearch, new_record
+from hpoly.search.premises import Premises
+from hpoly.search.solve import solve
 from hpoly.solvers.dispatch import check_solver
 from hpoly.sparsity.symmetry import sign_flips
+
+_OWN_STARTS, _LARGE_OWN_STARTS = 20, 2
 
 
 def _flatten(item: Any) -> Iterator[Constraint]:
@@ -57,6 +64,14 @@ def _flatten(item: Any) -> Iterator[Constraint]:
         )
 
 
+def _start_values(start: Any, model: Model) -> np.ndarray:
+    if not isinstance(start, Point | Mapping):
+        raise OptionError(
+            f"a start must map variables to values, as in {{z: 1}}, not {start!r:.60}"
+        )
+    return point_values(start if isinstance(start, Point) else Point(start), model.variables)
+
+
 class Problem(Formula):
     """A polynomial objective with constraints. Without an objective it is a feasibility problem.
 
@@ -74,11 +89,12 @@ class Problem(Formula):
         self._objective: Terms = {}
         self._sense = 1
         self._constraints: list[Constraint] = []
+        self._model: Model | None = None  # kept until the problem changes
 
     def __copy__(self) -> "Problem":
         other = Problem()
         other._objective, other._sense = self._objective, self._sense
-        other._constraints = list(self._constraints)
+        other._constraints, other._model = list(self._constraints), self._model
         return other
 
     def copy(self) -> "Problem":
@@ -91,10 +107,8 @@ class Problem(Formula):
             raise ModelError(
                 f"the objective must be a scalar, not of shape {items.shape}; use .sum()"
             )
-        self._objective, self._sense = (
-            real_valued(scalar_terms(items.item()), "the objective"),
-            sense,
-        )
+        self._objective = real_valued(scalar_terms(items.item()), "the objective")
+        self._sense, self._model = sense, None
         return self
 
     def minimize(self, objective: Any) -> "Problem":
@@ -126,6 +140,7 @@ class Problem(Formula):
             Constraints, and arrays, lists or generators of them.
         """
         self._constraints += list(_flatten(constraints))
+        self._model = None
         return self
 
     @property
@@ -144,7 +159,9 @@ class Problem(Formula):
         return [from_monomial((letter,)) for letter in self._snapshot().variables]
 
     def _snapshot(self) -> Model:
-        return Model(self._objective, self._sense, tuple(self._constraints))
+        if self._model is None:
+            self._model = Model(self._objective, self._sense, tuple(self._constraints))
+        return self._model
 
     def _positions(self, orders: Mapping[Any, int] | None) -> dict[int, int]:
         if orders is None:
@@ -204,8 +221,11 @@ class Problem(Formula):
         start = time.perf_counter()
         chosen = self._positions(orders)
         options = Options(d, k, correlative, term, first_order, assign, hierarchy, normal, chosen)
+        problem = self.copy()
         with collector_paused():
-            return Relaxation._of(lower(self._snapshot(), hierarchy), options, start)
+            program = lower(problem._snapshot(), hierarchy)
+            plan = make_plan(program, *plan_cover(program, options))
+        return Relaxation(problem, plan, Premises(), time.perf_counter() - start)
 
     @checks_keywords
     def solve(
@@ -214,30 +234,44 @@ class Problem(Formula):
         time_limit: float | None = 60.0,
         solver: str = "native",
         verbose: bool | None = None,
+        *,
+        start: Mapping[Any, Any] | Point | None = None,
+        seed: int = 0,
     ) -> Result:
-        """Climb the hierarchy, cheapest step first, until the gap closes.
+        """Look for points and for ever stronger bounds, until the gap closes.
 
         Parameters
         ----------
         gap : float
-            The relative gap between the best point and the bound that ends the climb.
+            The relative gap between the best point and the bound that ends the search.
         time_limit : float or None
             Seconds. Steps that aren't expected to end in time are left out.
         solver, verbose
             As in `Relaxation.solve`.
+        start : mapping or Point, optional
+            A known point, with a value for every variable. It need not be feasible.
+        seed : int
+            Of all random starts.
 
         Returns
         -------
         Result
             The best bound and point, with the table `steps`. Its status is ``optimal`` only if
-            the gap closed, and ``stopped`` if time, steps or Ctrl-C ended the climb first.
+            the gap closed, and ``stopped`` if time, steps or Ctrl-C ended the search first.
         """
         check_amount("gap", gap)
         check_amount("time_limit", time_limit, optional=True)
         check_choice("verbose", verbose, (None, False, True))
         check_solver(solver)
-        seconds = math.inf if time_limit is None else float(time_limit)
-        return ladder.climb(self._snapshot(), float(gap), seconds, solver, verbose)
+        check_count("seed", seed, 0)
+        budget, problem = Budget(time_limit), self.copy()
+        model = problem._snapshot()
+        values = None if start is None else _start_values(start, model)
+        findings = solve(model, float(gap), budget, solver, verbose, values, int(seed))
+        relaxation = None
+        if findings.outcome is not None:
+            relaxation = Relaxation(problem, findings.outcome.plan, findings.premises, 0.0)
+        return Result(problem, relaxation, findings)
 
     @checks_keywords
     def solve_local(
@@ -251,7 +285,7 @@ class Problem(Formula):
         Parameters
         ----------
         *starts : mapping or Point
-            Each gives a value for every variable.
+            Each gives a value for every variable. Without any, seeded random starts are used.
         solver : {None, "scipy", "ipopt"}
             By default SciPy for a small problem, and Ipopt, if installed, for a larger one.
         time_limit : float, optional
@@ -264,14 +298,17 @@ class Problem(Formula):
         """
         check_amount("time_limit", time_limit, optional=True)
         check_choice("solver", solver, (None, "scipy", "ipopt"))
-        model, seconds = self._snapshot(), math.inf if time_limit is None else time_limit
-        local, found = LocalSolver(model, time.monotonic() + seconds, solver), []
+        model, budget = self._snapshot(), Budget(time_limit)
+        search = GeneralSearch(new_record(model), 0.0, budget, "native", Progress("", False))
+        search.local = local = LocalSolver(model, budget.deadline, solver)
         if solver == "ipopt" or local.lacks_ipopt:
             require("casadi", "A local solution with Ipopt")
-        for start in starts:
-            point = start if isinstance(start, Point) else Point(start)
-            found.append(local.refine(point_values(point, model.variables)))
-        best = min(filter(None, found), key=lambda point: model.sense * point.value, default=None)
+        with contextlib.suppress(OutOfTime), budget.enforced():
+            for values in [_start_values(start, model) for start in starts]:
+                search.record.add_point(local.refine(values))
+            if not starts:
+                search.try_starts(_OWN_STARTS if local.is_small else _LARGE_OWN_STARTS)
+        best = search.record.point
         return None if best is None else problem_point(model.variables, best.point)
 
     def sweep(
@@ -312,6 +349,19 @@ class Problem(Formula):
             body = r" \\ ".join(rf"\text{{{head}}} & {line}" for head, line in rows)
             return rf"\begin{{array}}{{ll}}{body}\end{{array}}"
         return "\n".join(f"{head:<10}  {line}" for head, line in rows)
+
+
+def problem_of(model: Model) -> Problem:
+    """Return the problem that a model is the snapshot of."""
+    problem = Problem()
+    problem._objective, problem._sense = model.objective, model.sense
+    problem._constraints, problem._model = list(model.constraints), model
+    return problem
+
+
+def model_of(problem: Problem) -> Model:
+    """Return a problem as it now stands."""
+    return problem._snapshot()
 
 
 def sign_symmetries(problem: Problem) -> np.ndarray:

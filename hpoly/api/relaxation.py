@@ -1,12 +1,11 @@
 """One relaxation of a problem."""
 
 import itertools
-import math
 import os
 import time
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from hpoly._errors import OptionError, check_amount, check_choice, check_count, checks_keywords
 from hpoly._files import write_text
@@ -17,15 +16,21 @@ from hpoly.algebra.constraint import Constraint
 from hpoly.algebra.printing import MAX_ROWS, UNICODE, write
 from hpoly.api import export
 from hpoly.api.display import Summary, format_bytes, histogram
-from hpoly.api.result import Result
-from hpoly.relaxation.plan import Options, Plan, make_plan, plan_cover
+from hpoly.api.result import Result, loosest_constraints
+from hpoly.relaxation.plan import Plan, make_plan, plan_cover
 from hpoly.relaxation.program import Program
 from hpoly.sdp.sdpa import sdpa_lines
-from hpoly.search import run as pipeline
+from hpoly.search.budget import Budget
+from hpoly.search.premises import Premises
+from hpoly.search.run import Request
+from hpoly.search.single import solve_relaxation
 from hpoly.solvers.dispatch import check_solver
 from hpoly.solvers.settings import Settings
 from hpoly.sparsity.support import MOMENT
 from hpoly.sparsity.words import Word
+
+if TYPE_CHECKING:
+    from hpoly.api.problem import Problem
 
 _COUNTED_ROWS = 2e6  # beyond this the number of moments is estimated
 
@@ -57,14 +62,12 @@ class Block:
 class Relaxation(Summary):
     """A relaxation, made by `Problem.relax`; later edits to the problem don't reach it."""
 
-    def __init__(self, plan: Plan, seconds: float) -> None:
-        self._plan, self._seconds = plan, seconds
+    def __init__(self, problem: "Problem", plan: Plan, premises: Premises, seconds: float) -> None:
+        self._problem, self._plan, self._premises = problem, plan, premises
+        self._seconds = seconds
 
-    @classmethod
-    def _of(cls, program: Program, options: Options, start: float) -> "Relaxation":
-        with collector_paused():
-            plan = make_plan(program, *plan_cover(program, options))
-        return cls(plan, time.perf_counter() - start)
+    def _following(self, plan: Plan, start: float) -> "Relaxation":
+        return Relaxation(self._problem, plan, self._premises, time.perf_counter() - start)
 
     @property
     def d(self) -> Any:
@@ -96,14 +99,6 @@ class Relaxation(Summary):
         return self._plan.cover.orders
 
     @cached_property
-    def _ordered_cliques(self) -> list[tuple[tuple[int, ...], int]]:
-        """Each clique as positions among the user's variables, with its order."""
-        owners, cover = self._plan.program.rewriter.owners, self._plan.cover
-        return [
-            (tuple(sorted({owners[v] for v in c})), d) for c, d in zip(cover.cliques, cover.orders)
-        ]
-
-    @cached_property
     def blocks(self) -> tuple[Block, ...]:
         """The blocks as the paper defines them, before any presolve."""
         program, blocks = self._plan.program, []
@@ -116,7 +111,7 @@ class Relaxation(Summary):
     @property
     def max_block(self) -> int:
         """The largest Hermitian block size."""
-        return max(block.size for block in self.blocks)
+        return self._plan.max_block
 
     @cached_property
     def moment_count(self) -> int:
@@ -140,7 +135,7 @@ class Relaxation(Summary):
         """Return the relaxation at sparse order ``k + 1``, reusing the work done."""
         start = time.perf_counter()
         with collector_paused():
-            return Relaxation(self._plan.refined(), time.perf_counter() - start)
+            return self._following(self._plan.refined(), start)
 
     def raise_orders(self, result: Result, count: int = 4) -> "Relaxation":
         """Return the relaxation with a higher order where a solution's moments fit no point.
@@ -154,20 +149,14 @@ class Relaxation(Summary):
         """
         check_count("count", count, 1)
         start, plan = time.perf_counter(), self._plan
-        if not isinstance(result, Result) or result._model is not plan.program.model:
+        solved = result.relaxation if isinstance(result, Result) else None
+        if solved is None or solved._plan.program.model is not plan.program.model:
             raise OptionError("raise_orders() needs a result of this relaxation")
-        supports = plan.program.support.constraints
-        present = [constraint.order for constraint in supports]
-        for order, members in zip(plan.cover.orders, plan.cover.members):
-            for index in members:
-                present[index] = max(present[index], order)
-        positions = {constraint: at for at, constraint in enumerate(result._model.constraints)}
-        worst: dict[frozenset[int], int] = {}
-        for constraint, _ in result.mismatches():
-            if len(worst) < count and supports[positions[constraint]].variables:
-                worst.setdefault(supports[positions[constraint]].variables, positions[constraint])
-        orders = plan.options.orders | {index: present[index] + 1 for index in worst.values()}
-        return Relaxation._of(plan.program, replace(plan.options, orders=orders), start)
+        options = plan.raised(loosest_constraints(result), count)
+        with collector_paused():
+            return self._following(
+                make_plan(plan.program, *plan_cover(plan.program, options)), start
+            )
 
     def variable_graph(self) -> Any:
         """Return the chordal graph of the variables, as a `networkx.Graph`.
@@ -286,13 +275,16 @@ class Relaxation(Summary):
         if not 0 < tol < 1:
             raise OptionError(f"tol={tol!r} is not valid; use a number between 0 and 1")
         check_solver(solver)
-        seconds = math.inf if time_limit is None else float(time_limit)
-        deadline = time.monotonic() + seconds
-        settings = Settings(float(tol), 1.0, deadline, int(max_iterations), bool(verbose))
-        watch = pipeline.Stopwatch(relax=self._seconds)
+        budget = Budget(time_limit)
+        settings = Settings(float(tol), 1.0, budget.deadline, int(max_iterations), bool(verbose))
+        request = Request(solver, settings, presolve)
         with Progress("solve", verbose) as progress:
-            outcome = pipeline.run(self._plan, solver, settings, presolve, progress, watch)
-        return Result(self, outcome, solver, watch.seconds, seconds)
+            findings = solve_relaxation(
+                self._problem._snapshot(), self._plan, self._premises, request, budget, progress
+            )
+        result = Result(self._problem, self, findings)
+        result.times["relax"] = self._seconds
+        return result
 
     def _title(self) -> str:
         return f"Relaxation({self._plan.options})"

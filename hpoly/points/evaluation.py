@@ -8,12 +8,8 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from hpoly.algebra.letters import UNIT, Letter, Monomial, Terms
-from hpoly.algebra.model import Model
-
-# A constraint may fail by this share of its largest coefficient (at most 1), plus this share of
-# the total size of its terms at the point.
-_ABSOLUTE, _RELATIVE = 1e-8, 1e-11
+from hpoly._clock import checkpoint
+from hpoly.algebra.letters import Letter, Monomial, Terms
 
 
 class PolynomialMap:
@@ -33,74 +29,77 @@ class PolynomialMap:
         self.coefficients = sparse.csr_array(
             (values, np.array(columns, dtype=int), starts), shape=shape
         )
+        checkpoint()
         self.monomials = list(monomials)
-        self.factors = np.full((len(monomials), max([1, *map(len, monomials)])), 2 * count)
-        for row, monomial in zip(self.factors, monomials):
-            row[: len(monomial)] = [slots[letter] for letter in monomial]
+        lengths = np.fromiter(map(len, monomials), int, len(monomials))
+        self.factors = np.full((len(monomials), lengths.max(initial=1)), 2 * count)
+        filled = np.arange(self.factors.shape[1]) < lengths[:, None]
+        self.factors[filled] = [slots[letter] for monomial in monomials for letter in monomial]
 
-    def _letters(self, point: np.ndarray) -> np.ndarray:
+    def letters(self, point: np.ndarray) -> np.ndarray:
+        """Return the value of each factor of each monomial."""
         return np.concatenate([point, point.conj(), [1]])[self.factors]
 
     def __call__(self, point: np.ndarray) -> np.ndarray:
         """Return the values."""
-        return self.coefficients @ self._letters(point).prod(axis=1)
+        return self.coefficients @ self.letters(point).prod(axis=1)
+
+    @cached_property
+    def _moduli(self) -> sparse.csr_array:
+        return abs(self.coefficients)
 
     def sizes(self, point: np.ndarray) -> np.ndarray:
         """Return the sum of the moduli of each polynomial's terms."""
-        return abs(self.coefficients) @ abs(self._letters(point)).prod(axis=1)
+        return self._moduli @ abs(self.letters(point)).prod(axis=1)
+
+    def directions(self, slots: np.ndarray) -> list[tuple[np.ndarray, np.ndarray]]:
+        """Return, for Re z and then Im z, the coordinate of each slot and its letter's slope."""
+        variables = slots % max(self.count, 1)
+        is_plain = slots < self.count
+        return [
+            (variables, np.ones(len(slots))),
+            (self.count + variables, np.where(is_plain, 1j, -1j)),
+        ]
+
+    @cached_property
+    def _slopes(self) -> tuple[np.ndarray, sparse.csr_array]:
+        """The Jacobian's nonzeros as flat positions, and the map to them from `_cofactors`."""
+        terms, width = self.coefficients.tocoo(), self.factors.shape[1]
+        term, place = np.nonzero(self.factors[terms.col] < 2 * self.count)
+        monomial, row = terms.col[term].astype(int), terms.row[term].astype(int)
+        directions = self.directions(self.factors[monomial, place])
+        flat = np.concatenate([row * 2 * self.count + column for column, _ in directions])
+        values = np.concatenate([terms.data[term] * slope for _, slope in directions])
+        positions, targets = np.unique(flat, return_inverse=True)
+        sources = np.tile(monomial * width + place, 2)
+        shape = len(positions), self.factors.size
+        return positions, sparse.csr_array((values, (targets, sources)), shape=shape)
+
+    def _cofactors(self, point: np.ndarray) -> np.ndarray:
+        """Return each monomial without each of its factors."""
+        letters = self.letters(point)
+        others = np.ones_like(letters)
+        np.cumprod(letters[:, :-1], axis=1, out=others[:, 1:])
+        others[:, :-1] *= np.cumprod(letters[:, :0:-1], axis=1)[:, ::-1]
+        return others.ravel()
+
+    @property
+    def jacobian_pattern(self) -> tuple[np.ndarray, np.ndarray]:
+        """The rows and columns of `jacobian_values`."""
+        return np.divmod(self._slopes[0], max(2 * self.count, 1))
+
+    def jacobian_values(self, point: np.ndarray) -> np.ndarray:
+        """Return the nonzero complex derivatives, by Re z and then by Im z."""
+        return self._slopes[1] @ self._cofactors(point)
 
     def jacobian(self, point: np.ndarray) -> np.ndarray:
         """Return the derivatives of the real parts, by Re z and then by Im z."""
-        letters, count = self._letters(point), self.count
-        slopes = np.zeros((len(letters), 2 * count + 1), dtype=complex)
-        for at, slots in enumerate(self.factors.T):
-            others = letters[:, :at].prod(axis=1) * letters[:, at + 1 :].prod(axis=1)
-            slopes[np.arange(len(letters)), slots] += others
-        slopes = self.coefficients @ slopes
-        plain, barred = slopes[:, :count], slopes[:, count:-1]
-        return np.hstack([(plain + barred).real, (barred - plain).imag])
+        dense = np.zeros((self.coefficients.shape[0], 2 * self.count))
+        dense.ravel()[self._slopes[0]] = self.jacobian_values(point).real
+        return dense
 
-
-class Checker:
-    """Judges points against a model's objective and constraints, as the user wrote them."""
-
-    def __init__(self, model: Model) -> None:
-        self._model = model
-        entries = [entry for constraint in model.constraints for entry in constraint.entries]
-        self.entries = PolynomialMap(model.variables, entries)
-        self._objective = PolynomialMap(model.variables, [model.objective])
-        self._sizes = np.array([constraint.size for constraint in model.constraints], dtype=int)
-        self.starts = np.cumsum(self._sizes**2) - self._sizes**2
-        self._is_equality = np.array([c.relation == "==" for c in model.constraints], dtype=bool)
-        self._is_unit = np.array([bool(letter & UNIT) for letter in model.variables], dtype=bool)
-
-    @cached_property
-    def largest(self) -> np.ndarray:
-        """The largest coefficient of each constraint."""
-        constraints = self._model.constraints
-        return np.array(
-            [max([0, *(abs(v) for e in c.entries for v in e.values())]) for c in constraints]
-        )
-
-    def value(self, point: np.ndarray) -> float:
-        """Return the objective."""
-        return float(self._objective(point)[0].real)
-
-    def is_feasible(self, point: np.ndarray) -> bool:
-        """Tell whether every constraint holds within the tolerance."""
-        values, sizes = self.entries(point), self.entries.sizes(point)
-        if not (np.isfinite(point).all() and np.isfinite(sizes).all()):
-            return False
-        if (abs(abs(point[self._is_unit]) - 1) > _ABSOLUTE).any():
-            return False
-        for size in np.unique(self._sizes):
-            chosen = self._sizes == size
-            rows = self.starts[chosen, None] + np.arange(size * size)
-            lowest = np.linalg.eigvalsh(values[rows].reshape(-1, size, size))[:, 0]
-            failure = np.where(self._is_equality[chosen], abs(values[rows[:, 0]]), -lowest)
-            allowed = _ABSOLUTE * np.minimum(1, self.largest[chosen]) + _RELATIVE * sizes[rows].max(
-                axis=1
-            )
-            if (failure > allowed).any():
-                return False
-        return True
+    def sensitivities(self, point: np.ndarray) -> np.ndarray:
+        """Return how much each value moves, at most, for a unit relative change of the point."""
+        rows, columns = self.jacobian_pattern
+        changes = abs(self.jacobian_values(point)) * np.tile(abs(point), 2)[columns]
+        return np.bincount(rows, changes, self.coefficients.shape[0])

@@ -1,11 +1,11 @@
 """The search for feasible points and minimizers, guided by the moments."""
 
 import itertools
-from dataclasses import dataclass
+from collections.abc import Callable
 
 import numpy as np
 
-from hpoly.algebra.letters import CONJUGATED, KIND_BITS, REAL, UNIT
+from hpoly.algebra.letters import CONJUGATED, KIND_BITS, UNIT
 from hpoly.algebra.model import Model
 from hpoly.points.evaluation import PolynomialMap
 from hpoly.points.extraction import MAX_POINTS, extract
@@ -15,55 +15,25 @@ from hpoly.relaxation.moments import Moments
 from hpoly.relaxation.program import lower
 from hpoly.sparsity.symmetry import sign_flips
 
-GAP_TOLERANCE = 1e-5
 _RANDOM_STARTS = 12
 _SAME_POINT = 1e-3
-
-
-def objective_unit(model: Model) -> float:
-    """Return the size below which objective values count as small: 1, or less if all terms are."""
-    return min(
-        1.0, max((abs(v) for monomial, v in model.objective.items() if monomial), default=1.0)
-    )
-
-
-def closes_gap(model: Model, value: float, bound: float | None, gap: float = GAP_TOLERANCE) -> bool:
-    """Tell whether a feasible value is within a relative gap of a bound."""
-    return bound is not None and abs(value - bound) <= gap * max(abs(value), objective_unit(model))
-
-
-@dataclass(frozen=True)
-class Found:
-    """The best feasible point known, the points of one search, and whether Ipopt was missed.
-
-    Only the search that had the closing bound lists minimizers: without that bound, a search
-    can't tell them from the many points of a continuum.
-    """
-
-    best: Feasible | None = None
-    points: tuple[Feasible, ...] = ()
-    lacks_ipopt: bool = False
+_SAME_VALUE = 1e-12
 
 
 def find_points(
     model: Model,
     cliques: list[tuple[tuple[int, ...], int]],
     moments: Moments,
-    bound: float | None,
+    is_optimal: Callable[[Feasible], bool],
     solver: LocalSolver,
-) -> Found:
-    """Refine the points that the moments suggest, and random ones unless those meet `bound`."""
+    generator: np.random.Generator,
+) -> list[Feasible]:
+    """Refine the points that the moments suggest, and random ones unless those are optimal."""
     points: list[Feasible] = []
-    generator = np.random.default_rng(0)
     rank_one = RankOne(model.variables, (clique for clique, _ in cliques), moments)
     scales = np.maximum(rank_one.moduli[:-1], max(rank_one.moduli[:-1].max(initial=0), 1e-3) / 100)
-    is_real = np.array([bool(letter & REAL) for letter in model.variables], dtype=bool)
 
-    def refine(start: np.ndarray) -> Feasible | None:
-        return solver.refine(np.where(is_real, start.real, start))
-
-    def is_optimal(point: Feasible) -> bool:
-        return closes_gap(model, point.value, bound)
+    refine = solver.refine
 
     def is_isolated(point: Feasible) -> bool:
         """Tell whether refinement leads back to a point from nearby; on a continuum it does not."""
@@ -85,8 +55,7 @@ def find_points(
                 points.append(point)
             if on_continuum or not solver.is_small:
                 break
-    points.sort(key=lambda point: model.sense * point.value)
-    return Found(points[0] if points else None, tuple(points), solver.lacks_ipopt)
+    return sorted(points, key=lambda point: model.sense * point.value)
 
 
 def distinct_minimizers(model: Model, points: list[np.ndarray]) -> list[np.ndarray]:
@@ -120,8 +89,9 @@ def distinct_minimizers(model: Model, points: list[np.ndarray]) -> list[np.ndarr
         marks.append(mark)
         if len(kept) == MAX_POINTS:
             break
-        value = solver.checker.value(point)
+        value = solver.judge.value(point)[0]
         for image in [point.conj(), *(flip * point for flip in flips)]:
-            if (checked := solver.check(image)) and closes_gap(model, checked.value, value, 1e-12):
+            checked = solver.check(image)
+            if checked and abs(checked.value - value) <= _SAME_VALUE * max(abs(value), model.unit):
                 queue.append(image)
     return kept

@@ -1,68 +1,115 @@
 """From a starting point to a checked feasible point."""
 
 import importlib.util
-import time
+import math
+from collections.abc import Callable
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
+from hpoly._clock import now
+from hpoly.algebra.letters import REAL
 from hpoly.algebra.model import Model
-from hpoly.points.evaluation import Checker
+from hpoly.points.feasibility import Judge
 from hpoly.points.smooth import SmoothProgram
 
 _SMALL = 60  # real unknowns up to which SciPy goes first
 _LARGEST_FOR_SCIPY = 300
+_LEFTOVERS = (1e-13, 1e-9, 1e-6)  # shares of a point's size below which a value may be meant as 0
+_CLEARLY_BETTER = 1e-6
 
 
 class Feasible(NamedTuple):
-    """A point that passed the check, and its objective."""
+    """A point that passed the check, its objective, and how uncertain that is."""
 
     value: float
     point: np.ndarray
+    noise: float = 0.0
 
 
 class LocalSolver:
-    """Refines points of one model, with the `solver` "scipy" or "ipopt", or by its size."""
+    """Refines points of one model, with the `solver` "scipy" or "ipopt", or by its size.
+
+    Attributes
+    ----------
+    nearest : ndarray or None
+        Of the end points that failed the check, the one that came closest.
+    """
 
     def __init__(self, model: Model, deadline: float, solver: str | None = None) -> None:
         self._model, self.deadline = model, deadline
-        self.checker = Checker(model)
-        self._program = SmoothProgram(model)
-        self._unknowns = int(self._program.free.sum())
+        self.is_real = np.array([bool(letter & REAL) for letter in model.variables], dtype=bool)
+        self._unknowns = len(self.is_real) + int((~self.is_real).sum())
+        self._unknowns += sum(each.size**2 for each in model.constraints if each.size > 2)
         self.is_small = self._unknowns <= _SMALL
         has_ipopt = importlib.util.find_spec("casadi") is not None
         self._uses_ipopt = solver == "ipopt" or (solver is None and has_ipopt and not self.is_small)
         self.lacks_ipopt = solver is None and self._unknowns > _LARGEST_FOR_SCIPY and not has_ipopt
+        self.nearest: np.ndarray | None = None
+        self._least_violation = math.inf
 
     @cached_property
-    def _ipopt(self) -> Any:
-        from hpoly.points.ipopt import Ipopt
+    def judge(self) -> Judge:
+        """What checks the points."""
+        return Judge(self._model)
 
-        return Ipopt(self._program, self.deadline)
+    @cached_property
+    def _program(self) -> SmoothProgram:
+        return SmoothProgram(self._model)
+
+    @cached_property
+    def _ipopt(self) -> Callable[[np.ndarray, float], np.ndarray]:
+        from hpoly.points.ipopt import Derivatives, Ipopt
+
+        return Ipopt(Derivatives(self._program)).refine
 
     def check(self, point: np.ndarray) -> Feasible | None:
         """Return the point with its objective if it is feasible."""
         with np.errstate(all="ignore"):
-            value = self.checker.value(point)
-            feasible = np.isfinite(value) and self.checker.is_feasible(point)
-        return Feasible(value, point) if feasible else None
+            violation = self.judge.violation(point)
+            value, noise = self.judge.value(point)
+        if 1 < violation < self._least_violation:
+            self.nearest, self._least_violation = point, violation
+        return Feasible(value, point, noise) if violation <= 1 and math.isfinite(noise) else None
+
+    def _finish(self, coordinates: np.ndarray) -> Feasible | None:
+        """Check an end point; if it fails, also with its leftovers taken as exact zeros."""
+        from hpoly.points import slsqp
+
+        program, count = self._program, len(self.is_real)
+        found = self.check(program.point(coordinates)[:count])
+        size, cleared = max(abs(coordinates).max(), 1.0), -1
+        for share in _LEFTOVERS if np.isfinite(size) else ():
+            is_leftover = abs(coordinates) <= share * size
+            if found or is_leftover.sum() == cleared or now() > self.deadline:
+                continue
+            cleared, nearby = is_leftover.sum(), np.where(is_leftover, 0.0, coordinates)
+            if self._unknowns <= _LARGEST_FOR_SCIPY:
+                nearby = slsqp.project(program, nearby)
+            found = self.check(program.point(nearby)[:count])
+        return found
+
+    def _descend(self, start: np.ndarray) -> list[np.ndarray]:
+        from hpoly.points import slsqp
+
+        coordinates = self._program.coordinates(start)
+        if self._uses_ipopt:
+            return [self._ipopt(coordinates, self.deadline)]
+        return slsqp.refine(self._program, coordinates, self.deadline)
 
     def refine(self, start: np.ndarray) -> Feasible | None:
         """Return the start or the local optimum from it, whichever is feasible and better."""
+        start = np.where(self.is_real, start.real, start).astype(complex)
         found = [self.check(start)]
-        if self._unknowns and not self.lacks_ipopt and time.monotonic() < self.deadline:
+        if self._unknowns and not self.lacks_ipopt and now() < self.deadline:
             with np.errstate(all="ignore"):
-                coordinates = self._program.coordinates(start)
-                if self._uses_ipopt:
-                    coordinates = self._ipopt.refine(coordinates)
-                else:
-                    from hpoly.points import slsqp
-
-                    coordinates = slsqp.refine(self._program, coordinates, self.deadline)
-            found.insert(0, self.check(self._program.point(coordinates)[: len(start)]))
+                is_usable = np.isfinite(self.judge.entries.sizes(start)).all()
+                found += map(self._finish, self._descend(start) if is_usable else ())
         # A start that is barely infeasible can look better than the exact optimum beside it.
-        if found[0] and found[-1]:
-            gain = self._model.sense * (found[0].value - found[-1].value)
-            return found[-1] if gain > 1e-6 * abs(found[0].value) + 1e-7 else found[0]
-        return found[0] or found[-1]
+        best = None
+        for each in filter(None, reversed(found)):
+            margin = _CLEARLY_BETTER * max(abs(each.value), self._model.unit / 10)
+            if best is None or self._model.sense * (best.value - each.value) > margin:
+                best = each
+        return best

@@ -7,6 +7,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse import csgraph
 
+from hpoly._clock import checkpoint
 from hpoly.algebra.letters import REAL, Letter
 from hpoly.relaxation.moments import Moments
 
@@ -28,6 +29,7 @@ class RankOne:
         self.moduli = np.append(np.sqrt(np.fmax(squares, abs(self.mean) ** 2)), 1.0)
         products = {(i, count): value for i, value in enumerate(self.mean)}
         for i, j in {pair for clique in cliques for pair in itertools.combinations(clique, 2)}:
+            checkpoint()
             products[i, j] = moments.get((variables[i], variables[j].partner))
         pairs = np.array(sorted(products), dtype=int).reshape(-1, 2)
         with np.errstate(all="ignore"):

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from hpoly._clock import checkpoint
 from hpoly.algebra.array import scalar_terms
 from hpoly.algebra.letters import CONJUGATED, REAL, UNIT
 from hpoly.algebra.model import Model
@@ -27,6 +28,7 @@ class SmoothProgram:
         zero = [abs(from_monomial((z,))) ** 2 - 1 for z in variables if z & UNIT]
         nonnegative, lifted = [], []
         for constraint in model.constraints:
+            checkpoint()
             entries, size = list(map(Polynomial, constraint.entries)), constraint.size
             if constraint.relation == "==":
                 zero += entries if constraint.real_valued else [entries[0], -1j * entries[0]]

@@ -9,7 +9,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from hpoly._clock import checkpoint
 from hpoly.algebra.letters import KIND_BITS, REAL, Letter
+from hpoly.proof.ranges import Ranges
+from hpoly.proof.steps import Step
 from hpoly.relaxation import tables
 from hpoly.relaxation.assembly import Assembly
 from hpoly.sdp.model import to_coordinates
@@ -33,8 +36,8 @@ class Proof:
         Rows of moment blocks, each a conj(b), whose residual is charged to |a|^2 and |b|^2.
     unbounded : tuple of Letter
         The variables whose lack of a bound is why there is no value.
-    cutoff : float or None
-        The cutoff that the radii were derived with, in the user's units.
+    steps : tuple of Step
+        What proves the radii that were used.
     """
 
     value: float
@@ -42,7 +45,7 @@ class Proof:
     multipliers: np.ndarray
     absorbed: np.ndarray
     unbounded: tuple[Letter, ...]
-    cutoff: float | None = None
+    steps: tuple[Step, ...] = ()
 
 
 class Prover:
@@ -60,6 +63,7 @@ class Prover:
         """Factor each Gram matrix; the blocks marked keep half their least eigenvalue back."""
         factors = []
         for stack in self._sdp.stacks:
+            checkpoint()
             gram = stack.matrices(z)
             used = gram.diagonal(axis1=1, axis2=2).real > 0
             gram = gram * (used[:, :, None] & used[:, None, :])
@@ -112,7 +116,7 @@ class Prover:
     def _moments_of(self, rows: np.ndarray) -> np.ndarray:
         return self._assembly.term_moments[np.searchsorted(self._assembly.term_rows, rows)]
 
-    def prove(self, z: np.ndarray, radii: dict[Letter, float], absorb: bool) -> Proof:
+    def prove(self, z: np.ndarray, ranges: Ranges, absorb: bool) -> Proof:
         """Bound the residual by the radii; with `absorb`, first move it into the moment blocks."""
         assembly, sdp = self._assembly, self._sdp
         multipliers = np.where(abs(z[: sdp.equalities]) < _TINY, 0, z[: sdp.equalities])
@@ -143,7 +147,8 @@ class Prover:
             deficit += 4 * _EPSILON * abs(deficit)
 
         variables = assembly.program.model.variables
-        owners = np.array(assembly.program.rewriter.owners, dtype=int)
+        owners = np.array(assembly.program.coordinates.owners, dtype=int)
+        radii = ranges.radii_in(assembly.program.coordinates.frame)
         reach = np.array([radii[letter] for letter in variables])[owners]
         reach = np.maximum(np.ldexp(reach, -assembly.scaling.variables), 2.0**-20)
         short = np.flatnonzero(~(deficit[1:] <= 0)) + 1
@@ -156,6 +161,5 @@ class Prover:
         value = math.nextafter(-deficit[0] - loss, -math.inf) if loss else -float(deficit[0])
         missing = np.unique(owners[assembly.moments[short][letters == math.inf] >> KIND_BITS])
         unbounded = tuple(variables[position] for position in missing)
-        return Proof(
-            value if value < math.inf else -math.inf, factors, multipliers, absorbed, unbounded
-        )
+        value = value if value < math.inf else -math.inf
+        return Proof(value, factors, multipliers, absorbed, unbounded, ranges.steps)

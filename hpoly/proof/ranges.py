@@ -1,274 +1,140 @@
-"""Bounds |z| <= R that follow from the constraints, derived in exact rational arithmetic."""
+"""What is known of each variable's range, with the steps that prove it."""
 
 import itertools
 import math
-from collections import defaultdict, deque
-from collections.abc import Iterator
+from collections.abc import Iterable
+from dataclasses import dataclass, field
 from fractions import Fraction
 
-from hpoly.algebra.constraint import Constraint
-from hpoly.algebra.letters import CONJUGATED, REAL, UNIT, Letter, Monomial, conjugate_monomial
-from hpoly.algebra.model import Model
-from hpoly.proof.ellipsoid import enclose
+import numpy as np
 
-Pairs = list[tuple[Monomial, complex]]
-Coordinate = tuple[Letter, int]  # a variable's real part (0) or imaginary part (1)
+from hpoly.algebra.letters import REAL, UNIT, Letter, Monomial, conjugate_monomial
+from hpoly.proof.exact import modulus_above
+from hpoly.proof.steps import Range, Step
+from hpoly.relaxation.frame import Frame
 
-_TIGHTENED_TERMS = 300  # in a model up to this size, finite bounds are improved as well
-_TIGHTENING_ROUNDS = 3
+Side = tuple[Letter, int, int]  # a variable, its real (0) or imaginary (1) part, and a sign
+End = Fraction | float  # of an interval; the floats are the infinities
 
-
-def root_above(value: Fraction, degree: int = 1) -> float:
-    """Return a float whose power `degree` is at least `value`."""
-    root, step = float(value) ** (1 / degree) if degree > 1 else float(value), 2.0**-52
-    while Fraction(root) ** degree < value:
-        root, step = root + abs(root) * step + 5e-324, 2 * step
-    return root
+_ROUNDED_UP = 1 + 2.0**-49  # covers the few roundings of a change of frame
 
 
-def _modulus_above(value: complex) -> Fraction:
-    if value.real and value.imag:
-        return Fraction(root_above(Fraction(value.real) ** 2 + Fraction(value.imag) ** 2, 2))
-    return Fraction(abs(value.real or value.imag))
-
-
-def _is_square(monomial: Monomial) -> bool:
+def is_square(monomial: Monomial) -> bool:
+    """Tell whether a monomial is the squared modulus of another."""
     real = [letter for letter in monomial if letter & REAL]
     return real[::2] == real[1::2] and conjugate_monomial(monomial) == monomial
 
 
-def _last_root(coefficients: dict[int, Fraction]) -> float:
-    """Return an R beyond which sum a_k t^k < 0, or infinity if its leading term isn't negative."""
-    top = max((degree for degree, value in coefficients.items() if value), default=0)
-    if not top or coefficients[top] > 0:
-        return math.inf
-    lower = {top - k: a / -coefficients[top] for k, a in coefficients.items() if k < top and a > 0}
-    root = max((root_above(ratio, gap) for gap, ratio in lower.items()), default=0.0)
-    if len(lower) < 2:
-        return root
-    # The sum of ratio / t^gap falls as t grows, and is at most 1 at twice the largest single root.
-    low, high = Fraction(root), 2 * Fraction(root)
-    for _ in range(8):
-        middle = (low + high) / 2
-        inside = sum(ratio / middle**gap for gap, ratio in lower.items()) > 1
-        low, high = (middle, high) if inside else (low, middle)
-    return root_above(high)
+def _times(a: End, b: End) -> End:
+    if not (a and b):
+        return Fraction(0)
+    if isinstance(a, float) or isinstance(b, float):
+        return math.inf if (a > 0) == (b > 0) else -math.inf
+    return a * b
 
 
-def _parts(letter: Letter) -> Iterator[tuple[Coordinate, complex]]:
-    yield (letter.variable, 0), 1
-    if not letter & REAL:
-        yield (letter.variable, 1), -1j if letter & CONJUGATED else 1j
+@dataclass(eq=False)
+class Ranges:
+    """Bounds on moduli, and on plus or minus the real and imaginary parts.
 
+    Attributes
+    ----------
+    reasons : dict
+        For each side that a step proved, that step.
+    """
 
-class _Bounds:
-    """What is known so far, and the rules that add to it."""
+    radius: dict[Letter, float]
+    sides: dict[Side, float] = field(default_factory=dict)
+    reasons: dict[Side, Range] = field(default_factory=dict)
+    steps: tuple[Step, ...] = ()
 
-    def __init__(self, variables: tuple[Letter, ...]) -> None:
-        self.radius = {letter: 1.0 if letter & UNIT else math.inf for letter in variables}
-        self.open = {letter for letter in variables if not letter & UNIT}
-        self._upper: dict[tuple[Coordinate, int], float] = {}  # of plus or minus a coordinate
-        self.news: list[Letter] = []  # variables that got a first bound of some kind
+    @classmethod
+    def declared(cls, variables: Iterable[Letter]) -> "Ranges":
+        """Return the ranges that the variables' kinds and values give."""
+        ranges = cls({letter: 1.0 if letter & UNIT else math.inf for letter in variables})
+        for letter in ranges.radius:
+            if letter.domain.values:
+                ranges.set_values(letter, letter.domain.values)
+        return ranges
 
-    def _set_radius(self, variable: Letter, radius: float) -> None:
-        if radius < self.radius[variable]:
-            self.radius[variable] = radius
-            if variable in self.open:
-                self.open.remove(variable)
-                self.news.append(variable)
+    def set_values(self, variable: Letter, values: tuple[float, ...]) -> None:
+        """Note that a real variable takes one of some values."""
+        self.sides[variable, 0, 1] = min(max(values), self.side(variable, 0, 1))
+        self.sides[variable, 0, -1] = min(-min(values), self.side(variable, 0, -1))
+        self.radius[variable] = min(self.radius[variable], max(map(abs, values)))
 
-    def _side(self, coordinate: Coordinate, sign: int) -> float:
-        return min(self._upper.get((coordinate, sign), math.inf), self.radius[coordinate[0]])
+    def copy(self) -> "Ranges":
+        """Return ranges that can be narrowed apart from these."""
+        return Ranges(dict(self.radius), dict(self.sides), dict(self.reasons), self.steps)
 
-    def _set_side(self, coordinate: Coordinate, sign: int, value: float) -> None:
-        variable, before = coordinate[0], self._side(coordinate, sign)
-        if value >= before:
-            return
-        self._upper[coordinate, sign] = value
-        self.news += [variable] * (before == math.inf)
-        reach = [max(self._side(part, 1), self._side(part, -1)) for part, _ in _parts(variable)]
-        if max(reach) < math.inf:
-            self._set_radius(variable, root_above(sum(Fraction(r) ** 2 for r in reach), 2))  # type: ignore[arg-type]
+    @property
+    def is_bounded(self) -> bool:
+        """Whether every variable has a radius."""
+        return math.inf not in self.radius.values()
 
-    def _size(self, monomial: Monomial, value: complex) -> Fraction | None:
+    def side(self, variable: Letter, part: int, sign: int) -> float:
+        """Return a bound on sign times a part of a variable."""
+        return min(self.sides.get((variable, part, sign), math.inf), self.radius[variable])
+
+    def box(self) -> tuple[np.ndarray, np.ndarray]:
+        """Return the lower and upper sides of each variable's real and imaginary part."""
+        sides = [
+            [
+                sign * self.side(z, part, sign) if not part & bool(z & REAL) else 0.0
+                for part in (0, 1)
+            ]
+            for sign in (-1, 1)
+            for z in self.radius
+        ]
+        low, high = np.array(sides).reshape(2, -1, 2)
+        return low, np.maximum(low, high)
+
+    def interval(self, monomial: Monomial) -> tuple[End, End]:
+        """Return the range of a monomial in real variables."""
+        ends: list[End] = [Fraction(1)]
+        for letter, run in itertools.groupby(monomial):
+            power = len(list(run))
+            low, high = -self.side(letter, 0, -1), self.side(letter, 0, 1)
+            own = [(Fraction(end) if math.isfinite(end) else end) ** power for end in (low, high)]
+            if low < 0 < high:
+                own.append(Fraction(0))
+            products = [_times(a, b) for a in ends for b in own]
+            ends = [min(products), max(products)]
+        return min(ends), max(ends)
+
+    def size(self, monomial: Monomial, value: complex) -> Fraction | None:
         """Return a bound on the modulus of a term, or None."""
-        size = _modulus_above(value)
+        size = modulus_above(value)
         for letter in monomial:
-            if letter.variable in self.open:
+            if self.radius[letter.variable] == math.inf:
                 return None
             size *= Fraction(self.radius[letter.variable])
         return size
 
-    def _supremum(self, monomial: Monomial, value: complex) -> Fraction | None:
+    def supremum(self, monomial: Monomial, value: complex) -> Fraction | None:
         """Return a bound on the real part of a term, or None."""
         if not monomial:
             return Fraction(value.real)
-        if len(monomial) == 1 and monomial[0] & REAL and value.real:
-            side = self._side((monomial[0], 0), 1 if value.real > 0 else -1)
-            return abs(Fraction(value.real)) * Fraction(side) if side < math.inf else None
-        return (
-            Fraction(0) if value.real <= 0 and _is_square(monomial) else self._size(monomial, value)
-        )
+        if all(letter & REAL for letter in monomial):
+            most = max(_times(Fraction(value.real), end) for end in self.interval(monomial))
+            return most if isinstance(most, Fraction) else None
+        if value.real <= 0 and is_square(monomial):
+            return Fraction(0)
+        return self.size(monomial, value)
 
-    def by_leading_power(self, pairs: Pairs, leaders: int = 0) -> None:
-        """Bound a variable whose own highest power outweighs the other terms.
-
-        The real part of the sum is nonnegative, and negative squares lead; or else each of the
-        first `leaders` terms is, in modulus, at most the sum of all the others.
-        """
-        pure = [
-            at
-            for at, (monomial, value) in enumerate(pairs[:leaders] if leaders else pairs)
-            if monomial
-            and monomial[0].variable == monomial[-1].variable
-            and (leaders or (value.real < 0 and _is_square(monomial)))
-        ]
-        if not pure:
-            return
-        bounds = [(self._size if leaders else self._supremum)(*pair) for pair in pairs]
-        total, unknown = sum(filter(None, bounds), Fraction(0)), sum(b is None for b in bounds)
-        holding = defaultdict(list)
-        for at, (monomial, _) in enumerate(pairs):
-            for variable in {letter.variable for letter in monomial}:
-                holding[variable].append(at)
-        highest = {
-            pairs[at][0][0].variable: at for at in sorted(pure, key=lambda a: len(pairs[a][0]))
-        }
-        for variable, leader in highest.items():
-            own = holding[variable]
-            if unknown > sum(bounds[at] is None for at in own):
-                continue
-            powers: dict[int, Fraction] = defaultdict(Fraction)
-            powers[0] = total - sum(filter(None, (bounds[at] for at in own)))
-            for at in own:
-                monomial, value = pairs[at]
-                rest = tuple(letter for letter in monomial if letter.variable != variable)
-                if at == leader:
-                    exact = Fraction(value.real) ** 2 + Fraction(value.imag) ** 2 * bool(leaders)
-                    size: Fraction | None = -exact / _modulus_above(value)
-                else:
-                    size = Fraction(0) if bounds[at] == 0 else self._size(rest, value)
-                if size is None:
-                    break
-                powers[len(monomial) - len(rest)] += size
-            else:
-                self._set_radius(variable, _last_root(powers))
-
-    def by_intervals(self, pairs: Pairs) -> None:
-        """Bound each coordinate of the linear part by the most that the rest can be."""
-        slopes: dict[Coordinate, Fraction] = defaultdict(Fraction)
-        for monomial, value in pairs:
-            for coordinate, factor in _parts(monomial[0]) if len(monomial) == 1 else ():
-                slopes[coordinate] += Fraction((value * factor).real)
-        rest = [self._supremum(*pair) for pair in pairs if len(pair[0]) != 1] if slopes else [None]
-        if any(bound is None for bound in rest):
-            return
-        sides = {c: self._side(c, 1 if slope > 0 else -1) for c, slope in slopes.items() if slope}
-        most = {c: abs(slopes[c]) * Fraction(side) for c, side in sides.items() if side < math.inf}
-        total = sum(filter(None, rest), Fraction(0)) + sum(most.values())
-        for coordinate in sides:
-            if len(most) + (coordinate not in most) == len(sides):
-                slope = slopes[coordinate]
-                limit = root_above((total - most.get(coordinate, 0)) / abs(slope))
-                self._set_side(coordinate, -1 if slope > 0 else 1, limit)
-
-    def by_ellipsoid(self, pairs: Pairs) -> None:
-        """Bound the variables on which the quadratic part is negative definite."""
-        inside = {m[0] for m, value in pairs if len(m) == 2 and value.real < 0 and _is_square(m)}
-        if len(inside) < 2 or all(not m or _is_square(m) for m, _ in pairs):
-            return
-        coordinates = [part for variable in sorted(inside) for part, _ in _parts(variable)]
-        index = {coordinate: at for at, coordinate in enumerate(coordinates)}
-        quadratic: dict[tuple[int, int], Fraction] = defaultdict(Fraction)
-        linear, constant = [Fraction(0)] * len(index), Fraction(0)
-        for monomial, value in pairs:
-            if len(monomial) not in (1, 2) or any(a.variable not in inside for a in monomial):
-                if (bound := self._supremum(monomial, value)) is None:
-                    return
-                constant += bound
-                continue
-            for choice in itertools.product(*map(_parts, monomial)):
-                share = Fraction((value * math.prod(factor for _, factor in choice)).real)
-                i, j = index[choice[0][0]], index[choice[-1][0]]
-                if len(choice) == 1:
-                    linear[i] += share
-                else:
-                    quadratic[i, j] -= share / 2
-                    quadratic[j, i] -= share / 2
-        axes = enclose(quadratic, linear, constant)
-        for variable in inside if axes else ():
-            centres, squares = zip(*(axes[index[part]] for part, _ in _parts(variable)))  # type: ignore[index]
-            terms = (
-                root_above(Fraction(sum(c * c for c in centres)), 2),
-                root_above(max(squares), 2),
-            )
-            self._set_radius(variable, root_above(sum(map(Fraction, terms), Fraction(0))))
-
-    def use(self, constraint: Constraint | Pairs) -> None:
-        """Apply every rule to a constraint, or to terms whose sum has a nonnegative real part."""
-        if isinstance(constraint, list):
-            self.by_leading_power(constraint)
-            self.by_intervals(constraint)
-            self.by_ellipsoid(constraint)
-            return
-        entries, size = constraint.entries, constraint.size
-        if constraint.relation == "==":
-            for factor in (1, -1) if constraint.real_valued else (1, -1, 1j, -1j):
-                self.use([(monomial, factor * value) for monomial, value in entries[0].items()])
-            self.by_leading_power(list(entries[0].items()), len(entries[0]))
-            return
-        for i in range(size):
-            self.use(list(entries[i * size + i].items()))
-            for j in range(i):
-                # |P_ij| <= P_ii + P_jj
-                parts = entries[i * size + j], entries[i * size + i], entries[j * size + j]
-                if parts[0]:
-                    self.by_leading_power(
-                        [p for part in parts for p in part.items()], len(parts[0])
-                    )
-
-
-def derive_radii(model: Model, cutoff: float | None = None) -> dict[Letter, float]:
-    """Return a bound on each variable's modulus over the feasible set; infinity if none is found.
-
-    With a `cutoff`, the bounds hold at the feasible points whose objective is at least that good.
-    """
-    sources: list[Constraint | Pairs] = [
-        *sorted(model.constraints, key=lambda c: sum(map(len, c.entries)))
-    ]
-    if cutoff is not None:
-        pairs = [(monomial, -model.sense * value) for monomial, value in model.objective.items()]
-        sources.append([*pairs, ((), model.sense * cutoff)])
-    bounds = _Bounds(model.variables)
-
-    def use(source: Constraint | Pairs) -> None:
-        try:
-            bounds.use(source)
-        except OverflowError:
-            return  # a bound beyond the floats is no bound
-
-    queue, waiting = deque(range(len(sources))), set(range(len(sources)))
-    users: dict[Letter, set[int]] = defaultdict(set)
-    while queue and bounds.open:
-        at = queue.popleft()
-        waiting.remove(at)
-        source = sources[at]
-        parts = [dict(source)] if isinstance(source, list) else source.entries
-        variables = {letter.variable for part in parts for monomial in part for letter in monomial}
-        if variables.isdisjoint(bounds.open):
-            continue
-        use(source)
-        for variable in variables:
-            users[variable].add(at)
-        for again in sorted(set().union(*(users[variable] for variable in bounds.news)) - waiting):
-            waiting.add(again)
-            queue.append(again)
-        bounds.news.clear()
-    terms = itertools.accumulate(len(part) for c in model.constraints for part in c.entries)
-    for _ in range(_TIGHTENING_ROUNDS if all(count <= _TIGHTENED_TERMS for count in terms) else 0):
-        before = dict(bounds.radius)
-        for source in sources:
-            use(source)
-        if bounds.radius == before:
-            break
-    return bounds.radius
+    def radii_in(self, frame: Frame) -> dict[Letter, float]:
+        """Return a bound on the modulus of each variable's u."""
+        if not frame.shifts and not frame.units:
+            return self.radius
+        radii = dict(self.radius)
+        for variable, (centre, scale) in frame.shifts.items():
+            parts = [centre.real] if variable & REAL else [centre.real, centre.imag]
+            corner = [
+                max(
+                    self.side(variable, part, 1) - middle, self.side(variable, part, -1) + middle, 0
+                )
+                for part, middle in enumerate(parts)
+            ]
+            reach = min(math.hypot(*corner), self.radius[variable] + abs(centre))
+            radii[variable] = reach / scale * _ROUNDED_UP
+        return radii | dict.fromkeys(frame.units, 1.0)

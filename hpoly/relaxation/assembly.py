@@ -16,7 +16,8 @@ from hpoly._clock import checkpoint
 from hpoly._errors import ModelError
 from hpoly.relaxation import tables
 from hpoly.relaxation.layout import Layout
-from hpoly.relaxation.program import Program, WordTerms
+from hpoly.relaxation.program import Program
+from hpoly.relaxation.rewriter import WordTerms
 from hpoly.sdp.model import BlockSDP, ranges
 from hpoly.sparsity.support import Matrix
 from hpoly.sparsity.words import Word, conjugate

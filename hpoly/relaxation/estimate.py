@@ -17,6 +17,7 @@ from hpoly.sparsity.words import variables_of
 _BYTES_PER_ROW, _BYTES_PER_TERM, _BYTES_PER_BASIS_WORD = 300, 150, 20_000
 _FLOPS_PER_SECOND, _SECONDS_PER_ENTRY, _SECONDS_PER_ROW, _ITERATIONS = 2e10, 1e-8, 1e-6, 30
 _CHEAP_ROWS = 3e5
+_BYTES_BUILT_A_SECOND = 5e8
 
 
 class Size(NamedTuple):
@@ -28,6 +29,11 @@ class Size(NamedTuple):
     factor_bytes: float
     seconds: float
 
+    @property
+    def build_seconds(self) -> float:
+        """The time to build the SDP, in steps that mostly can't be cut short."""
+        return self.build_bytes / _BYTES_BUILT_A_SECOND
+
     def check(self) -> None:
         """Refuse a relaxation that won't fit.
 
@@ -38,15 +44,17 @@ class Size(NamedTuple):
         check_limit("memory", size, "The relaxation needs", SPARSER)
 
 
-def basis_words(support: Support, cover: Cover) -> int:
+def basis_words(support: Support, cover: Cover, normal: int) -> int:
     """Return the total length of the cliques' bases."""
-    return sum(map(support.basis.count, cover.cliques, cover.orders))
+    words = sum(map(support.basis.count, cover.cliques, cover.orders))
+    if normal:
+        words += sum(2 * len(c) * math.comb(len(c) + normal, normal) for c in cover.cliques)
+    return words
 
 
 def check_bases(support: Support, cover: Cover, normal: int) -> None:
     """Refuse orders whose monomial bases alone lead past the memory limit."""
-    words = basis_words(support, cover)
-    words += sum(2 * len(c) * math.comb(len(c) + normal, normal) for c in cover.cliques if normal)
+    words = basis_words(support, cover, normal)
     check_limit("degree", 2 * max(normal, *cover.orders), "The degree of the moments is", SPARSER)
     check_limit("memory", words * _BYTES_PER_BASIS_WORD, "The relaxation needs at least", SPARSER)
 

@@ -1,5 +1,6 @@
 """The options of a relaxation, and the structure that they lead to."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
@@ -45,7 +46,9 @@ class Options:
         changed = [
             f"{name}={value!r}" for name, value in vars(self).items() if value != defaults[name]
         ]
-        return ", ".join(changed + [f"{len(self.orders)} raised"] * bool(self.orders))
+        if self.orders:
+            changed.append(f"{len(self.orders)} raised")
+        return ", ".join(changed)
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,6 +74,35 @@ class Plan:
     def size(self) -> Size:
         """The estimated size."""
         return estimate(self.program, self.structure)
+
+    @cached_property
+    def cliques(self) -> list[tuple[tuple[int, ...], int]]:
+        """Each clique as positions among the user's variables, with its order."""
+        owners, cover = self.program.coordinates.owners, self.cover
+        return [
+            (tuple(sorted({owners[variable] for variable in clique})), order)
+            for clique, order in zip(cover.cliques, cover.orders)
+        ]
+
+    @cached_property
+    def max_block(self) -> int:
+        """The largest Hermitian block size."""
+        sizes = [condition.source.size for condition in self.program.conditions] + [1]
+        return max(len(words) * sizes[constraint] for constraint, words in self.structure.blocks)
+
+    def raised(self, loosest: Iterable[int], count: int) -> Options:
+        """Return the options with one more order for `count` of some constraints' variable sets."""
+        supports = self.program.support.constraints
+        present = [constraint.order for constraint in supports]
+        for order, members in zip(self.cover.orders, self.cover.members):
+            for index in members:
+                present[index] = max(present[index], order)
+        chosen: dict[frozenset[int], int] = {}
+        for index in loosest:
+            if len(chosen) < count and supports[index].variables:
+                chosen.setdefault(supports[index].variables, index)
+        orders = self.options.orders | {index: present[index] + 1 for index in chosen.values()}
+        return replace(self.options, orders=orders)
 
     def refined(self) -> "Plan":
         """Return the plan at the next sparse order."""

@@ -43,7 +43,7 @@ def quarter_turn(assembly: Assembly) -> Symmetry | None:
     program, count = assembly.program, len(assembly.moments)
     if not program.has_quarter_turn:
         return None
-    splits = np.diff(program.rewriter.owners) == 0
+    splits = np.diff(program.coordinates.owners) == 0
     steps = np.append(splits, 0) - np.append(0, splits)
     images, signs = _turn(assembly.moments, steps)
     moments, places = tables.distinct(np.vstack([assembly.moments, images]), len(steps))

@@ -40,7 +40,9 @@ def scalings(program: Program, radii: dict[Letter, float], order: int) -> Iterat
 
     The later ones serve where a radius is missing, or far larger than the solution.
     """
-    reach = np.array([radii[letter] for letter in program.model.variables])[program.rewriter.owners]
+    reach = np.array([radii[letter] for letter in program.model.variables])[
+        list(program.coordinates.owners)
+    ]
     known = np.log2(np.where((reach > 0) & (reach < np.inf), reach, 1.0))
     seen = set()
     for choose in (lambda: known, lambda: 0 * known, lambda: _balanced(program)):

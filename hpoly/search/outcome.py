@@ -1,24 +1,42 @@
-"""One solve of one SDP, in the user's units."""
+"""One solve of one relaxation, in the user's units."""
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 
+import numpy as np
+
+from hpoly._errors import SolverError
+from hpoly.points.feasibility import Judge
+from hpoly.points.rank_one import RankOne
+from hpoly.proof.identity import leaf_steps
 from hpoly.proof.prover import Proof
+from hpoly.proof.steps import Step
 from hpoly.relaxation.assembly import Assembly
+from hpoly.relaxation.moments import Moments
+from hpoly.relaxation.plan import Plan
 from hpoly.sdp.presolve import Presolved
 from hpoly.sdp.solution import NEAR, Status
 from hpoly.solvers.dispatch import Answer
 
+_BEST_FIRST = ("optimal", "inaccurate", "infeasible", "unbounded", "stopped", "failed")
+
 
 @dataclass(frozen=True, eq=False)
 class Outcome:
-    """An answer with its SDP and proof; these are missing if Ctrl-C came before them."""
+    """An answer with its SDP and proof; these are missing if the run was stopped before them."""
 
-    sense: int
+    plan: Plan
     answer: Answer
+    times: dict[str, float]
     assembly: Assembly | None = None
     presolved: Presolved | None = None
     proof: Proof | None = None
+
+    @property
+    def sense(self) -> int:
+        """1 for a minimum, and -1 for a maximum."""
+        return self.plan.program.model.sense
 
     @property
     def certified(self) -> float | None:
@@ -30,24 +48,69 @@ class Outcome:
         bound = self.assembly.in_user_units(self.proof.value)
         return bound if math.isfinite(bound) else None
 
+    @cached_property
+    def _dual_value(self) -> float | None:
+        if self.answer.z is None or self.assembly is None:
+            return None
+        sdp = self.assembly.sdp
+        return self.assembly.in_user_units(sdp.offset - float(sdp.constant @ self.answer.z))
+
+    @property
+    def is_backed(self) -> bool:
+        """Whether the proof comes near what the solver claims."""
+        if self.certified is None or self._dual_value is None or math.isinf(self.certified):
+            return self.certified is not None
+        size = max(abs(self.certified), self.plan.program.model.unit)
+        return self.sense * (self._dual_value - self.certified) <= NEAR * size
+
     @property
     def bound(self) -> float:
         """The solver's bound; the objective of a dual that is far from feasible is none."""
-        status, z, certified = self.answer.status, self.answer.z, self.certified
+        status, certified = self.answer.status, self.certified
         if status == Status.INFEASIBLE:
             return self.sense * math.inf
         far = status != Status.OPTIMAL and self.answer.error > NEAR
-        if certified is not None and (far or status == Status.STOPPED):
+        doubtful = status == Status.STOPPED or (status != Status.OPTIMAL and not self.is_backed)
+        if certified is not None and (far or doubtful):
             return certified
-        if far or z is None or self.assembly is None:
-            return -self.sense * math.inf
-        sdp = self.assembly.sdp
-        return self.assembly.in_user_units(sdp.offset - float(sdp.constant @ z))
+        return -self.sense * math.inf if far or self._dual_value is None else self._dual_value
 
     @property
-    def rank(self) -> tuple[int, float]:
+    def rank(self) -> tuple[bool, int, float]:
         """Orders outcomes of one relaxation, best first. A false ray comes from bad scaling."""
-        if self.certified == self.sense * math.inf:
-            return 0, 0.0
-        order = ("optimal", "inaccurate", "infeasible", "unbounded", "stopped", "failed")
-        return 1 + order.index(self.answer.status), self.answer.error
+        status = self.answer.status
+        has_ended = status not in (Status.STOPPED, Status.FAILED)
+        return not (has_ended and self.is_backed), _BEST_FIRST.index(status), self.answer.error
+
+    def steps(self) -> tuple[Step, ...]:
+        """Return the proof of `certified`, from the premises of the run on."""
+        assert self.assembly is not None and self.proof is not None
+        return leaf_steps(self.assembly, self.proof, self.answer.status == Status.INFEASIBLE)
+
+    @property
+    def has_moments(self) -> bool:
+        """Whether the solver gave a primal solution."""
+        return self.answer.x is not None and self.assembly is not None
+
+    @cached_property
+    def moments(self) -> Moments:
+        """The functional L."""
+        if self.answer.x is None or self.assembly is None or self.presolved is None:
+            raise SolverError(f"a result whose status is {self.answer.status} has no moments")
+        return Moments(self.assembly, self.presolved.restore_primal(self.answer.x))
+
+    @cached_property
+    def fitted(self) -> np.ndarray:
+        """The point that best fits the moments of orders 1 and 2."""
+        cliques = (clique for clique, _ in self.plan.cliques)
+        return RankOne(self.plan.program.model.variables, cliques, self.moments).stitched()
+
+    def mismatches(self) -> list[tuple[int, float]]:
+        """Return each constraint's position and relative abs(L(g) - g(fitted)), worst first."""
+        judge = Judge(self.plan.program.model)
+        entries = judge.entries
+        moments = np.array([self.moments.get(monomial) for monomial in entries.monomials])
+        gaps = np.nan_to_num(abs(entries.coefficients @ moments - entries(self.fitted)))
+        gaps = np.maximum.reduceat(gaps, judge.starts) if len(gaps) else gaps
+        gaps = gaps / np.maximum(judge.largest, 1e-300)
+        return [(at, float(gaps[at])) for at in np.argsort(-gaps, kind="stable").tolist()]

@@ -1,73 +1,91 @@
 """The attempts to prove a bound from one solution, cheapest first."""
 
+import contextlib
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
 
-from hpoly.algebra.letters import Letter
+from hpoly._clock import OutOfTime
+from hpoly.proof.propagation import propagate
 from hpoly.proof.prover import Proof, Prover
-from hpoly.proof.ranges import derive_radii
+from hpoly.proof.ranges import Ranges
+from hpoly.proof.steps import cutoff
 from hpoly.relaxation.assembly import Assembly
 from hpoly.sdp.solution import Status
-from hpoly.solvers import dispatch
 from hpoly.solvers.settings import Settings
 
 REPEATABLE_TERMS = 20_000  # an SDP up to this size may be solved again, rescaled or perturbed
 ACCEPTABLE = 50  # times the tolerance: an error, or a proof's loss, not worth another try
 _MARGINS = (1e-8, 1e-6, 1e-4)
 
+SolveAgain = Callable[[np.ndarray], np.ndarray | None]
 
-def best_proof(
-    assembly: Assembly,
-    answer: dispatch.Answer,
-    radii: dict[Letter, float],
-    settings: Settings,
-    solve_again: Callable[[np.ndarray], np.ndarray | None],
-) -> Proof | None:
-    """Return the best proof of those tried; each costs more, and the first usually serves."""
-    if answer.z is None:
-        return None
-    z, sdp, model, ray = (
-        answer.z,
-        assembly.sdp,
-        assembly.program.model,
-        answer.status == Status.INFEASIBLE,
-    )
-    prover = Prover(assembly, ray)
-    claimed = sdp.offset * (not ray) - float(sdp.constant @ z)
-    enough = 0.0 if ray else claimed - ACCEPTABLE * settings.tol * max(abs(claimed), settings.unit)
-    small = len(assembly.term_rows) <= REPEATABLE_TERMS
 
-    def proofs() -> Iterator[Proof]:
-        first = prover.prove(z, radii, absorb=False)
-        yield first
-        if first.unbounded or small:
-            yield prover.prove(z, radii, absorb=True)
-        cutoff = assembly.in_user_units(claimed)
-        if not ray and math.isfinite(cutoff) and (first.unbounded or small):
-            # Points worse than the cutoff need no proof, and the objective may bound the others.
-            tighter = derive_radii(model, cutoff)
-            if tighter != radii:
-                proof = prover.prove(z, tighter, absorb=False)
-                yield replace(proof, value=min(proof.value, claimed), cutoff=cutoff)
-        if (small or best.value == -math.inf) and answer.status in (
-            Status.OPTIMAL,
-            Status.INACCURATE,
-        ):
-            # Gram matrices held a margin inside the cone have room to absorb the residual.
-            rows, left, right = prover.moment_entries(z)
-            for margin in _MARGINS:
-                if best.value < claimed - margin * max(1.0, abs(claimed)):
-                    floor = np.bincount(rows[left == right], minlength=len(z)) * margin
-                    if (inner := solve_again(floor)) is None:
-                        return
-                    yield prover.prove(inner + floor, radii, absorb=True)
+class Attempts:
+    """Tries proofs from one dual solution. Each costs more, and the first usually serves.
 
-    attempts = proofs()
-    with np.errstate(all="ignore"):
-        best = next(attempts)
-        while not best.value > enough and (proof := next(attempts, None)):
-            best = proof if proof.value > best.value else best
-    return best
+    Attributes
+    ----------
+    best : Proof
+        The best so far, which stands if later attempts are cut short.
+    """
+
+    def __init__(
+        self, assembly: Assembly, status: Status, z: np.ndarray, ranges: Ranges, settings: Settings
+    ) -> None:
+        self._assembly, self._status, self._z, self._ranges = assembly, status, z, ranges
+        sdp, is_ray = assembly.sdp, status == Status.INFEASIBLE
+        self._prover = Prover(assembly, is_ray)
+        self._claimed = (0.0 if is_ray else sdp.offset) - float(sdp.constant @ z)
+        loss = ACCEPTABLE * settings.tol * max(abs(self._claimed), settings.unit)
+        self._enough = 0.0 if is_ray else self._claimed - loss
+        with np.errstate(all="ignore"):
+            self.best = self._prover.prove(z, ranges, absorb=False)
+
+    def _keep(self, proof: Proof) -> None:
+        if proof.value > self.best.value:
+            self.best = proof
+
+    @property
+    def _is_enough(self) -> bool:
+        return self.best.value > self._enough
+
+    def _below_the_claim(self) -> None:
+        """Points worse than the claim need no proof, and the objective may bound the rest."""
+        model = self._assembly.program.model
+        level = model.sense * self._assembly.in_user_units(self._claimed)
+        if self._status == Status.INFEASIBLE or not math.isfinite(level):
+            return
+        step = cutoff(model, level)
+        start = replace(self._ranges, steps=(*self._ranges.steps, step))
+        tighter = propagate((step.fact, *model.constraints), start)
+        if len(tighter.steps) > len(start.steps):
+            proof = self._prover.prove(self._z, tighter, absorb=False)
+            self._keep(replace(proof, value=min(proof.value, self._claimed)))
+
+    def _inside_the_cone(self, solve_again: SolveAgain) -> None:
+        """Gram matrices held a margin inside the cone have room to absorb the residual."""
+        rows, left, right = self._prover.moment_entries(self._z)
+        for margin in _MARGINS:
+            best_possible = self._claimed - margin * max(1.0, abs(self._claimed))
+            if self._is_enough or self.best.value >= best_possible:
+                continue
+            floor = np.bincount(rows[left == right], minlength=len(self._z)) * margin
+            if (inner := solve_again(floor)) is None:
+                return
+            self._keep(self._prover.prove(inner + floor, self._ranges, absorb=True))
+
+    def improve(self, solve_again: SolveAgain) -> None:
+        """Try the dearer proofs, while the best loses much."""
+        is_small = len(self._assembly.term_rows) <= REPEATABLE_TERMS
+        is_worthwhile = is_small or bool(self.best.unbounded)
+        has_converged = self._status in (Status.OPTIMAL, Status.INACCURATE)
+        with np.errstate(all="ignore"), contextlib.suppress(OutOfTime):
+            if is_worthwhile and not self._is_enough:
+                self._keep(self._prover.prove(self._z, self._ranges, absorb=True))
+            if is_worthwhile and not self._is_enough:
+                self._below_the_claim()
+            if has_converged and (is_small or self.best.value == -math.inf):
+                self._inside_the_cone(solve_again)

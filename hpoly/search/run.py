@@ -1,18 +1,20 @@
 """Runs the stages from a plan to a judged solution with its proof."""
 
 import contextlib
+import functools
 import math
 import time
 from collections.abc import Iterator
-from dataclasses import replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from hpoly._clock import OutOfTime, checkpoint
 from hpoly._garbage import collector_paused
 from hpoly._progress import Progress
-from hpoly.points.from_moments import objective_unit
-from hpoly.proof.ranges import derive_radii
-from hpoly.relaxation.assembly import assemble
+from hpoly.proof.propagation import propagate
+from hpoly.proof.ranges import Ranges
+from hpoly.relaxation.assembly import Assembly, assemble
 from hpoly.relaxation.layout import lay_out
 from hpoly.relaxation.plan import Plan
 from hpoly.relaxation.quarter_turn import quarter_turn
@@ -21,95 +23,123 @@ from hpoly.sdp.model import BlockSDP
 from hpoly.sdp.presolve import Presolved, presolve, unchanged
 from hpoly.sdp.solution import Errors, Status
 from hpoly.search.outcome import Outcome
-from hpoly.search.proving import ACCEPTABLE, REPEATABLE_TERMS, best_proof
+from hpoly.search.proving import ACCEPTABLE, REPEATABLE_TERMS, Attempts
 from hpoly.solvers import dispatch
 from hpoly.solvers.settings import Settings
 
+_PROOF_SHARE = 0.5  # of the time to build an SDP, which the solver leaves for the proof
+_LOOSE_TOL = 1e-5  # from here on, a proof is expected to lose much
 
-class Stopwatch:
-    """Adds up the seconds of each stage."""
 
-    def __init__(self, relax: float) -> None:
-        self.seconds = {"relax": relax, "build": 0.0, "solve": 0.0, "certify": 0.0}
+@dataclass(frozen=True)
+class Request:
+    """How a relaxation is to be solved."""
+
+    solver: str = "native"
+    settings: Settings = field(default_factory=Settings)
+    presolve: bool = True
+
+
+class _Run:
+    """Solves one relaxation, in one scaling after another, and keeps every outcome."""
+
+    def __init__(self, plan: Plan, request: Request, progress: Progress) -> None:
+        self._plan, self._request, self._progress = plan, request, progress
+        self.times = {"relax": 0.0, "build": 0.0, "solve": 0.0, "certify": 0.0}
+        self.outcomes: list[Outcome] = []
 
     @contextlib.contextmanager
-    def stage(self, name: str) -> Iterator[None]:
-        """Count the time of a `with` block."""
+    def _stage(self, name: str) -> Iterator[None]:
         start = time.perf_counter()
         try:
             yield
         finally:
-            self.seconds[name] += time.perf_counter() - start
+            self.times[name] += time.perf_counter() - start
 
+    def _presolve(self, assembly: Assembly, sdp: BlockSDP) -> Presolved:
+        return presolve(sdp, quarter_turn(assembly)) if self._request.presolve else unchanged(sdp)
 
-def _attempts(
-    plan: Plan, solver: str, settings: Settings, reduce: bool, progress: Progress, watch: Stopwatch
-) -> Iterator[Outcome]:
-    """Solve a relaxation in one scaling after another."""
-    program = plan.program
-    with watch.stage("certify"):
-        radii = derive_radii(program.model)
-    with watch.stage("build"), collector_paused():
-        progress.show("building the SDP")
-        plan.size.check()
-        layout = lay_out(program, plan.structure, reduce)
-
-    def prepare(sdp: BlockSDP) -> Presolved:
-        return presolve(sdp, quarter_turn(assembly)) if reduce else unchanged(sdp)
-
-    def observe(iteration: int, value: float, errors: Errors) -> None:
-        progress.show(
+    def _observe(self, assembly: Assembly, iteration: int, value: float, errors: Errors) -> None:
+        self._progress.show(
             f"iteration {iteration:3d}  bound {assembly.in_user_units(value): .8e}  "
             f"primal {errors.primal:.1e}  dual {errors.dual:.1e}  gap {errors.gap:.1e}"
         )
 
-    def solve_again(floor: np.ndarray) -> np.ndarray | None:
+    def _solve_again(
+        self, assembly: Assembly, settings: Settings, floor: np.ndarray
+    ) -> np.ndarray | None:
         sdp = replace(assembly.sdp, cost=assembly.sdp.cost - assembly.sdp.matrix.T @ floor)
-        finer = replace(
-            settings, tol=min(settings.tol, floor.max(initial=1e-8) / 100), observe=None
-        )
-        again = dispatch.solve(prepare(sdp), "native", finer)
+        tol = min(settings.tol, floor.max(initial=1e-8) / 100)
+        finer = replace(settings, tol=tol, observe=None)
+        again = dispatch.solve(self._presolve(assembly, sdp), "native", finer)
         if again.interrupted:
             raise KeyboardInterrupt
         return again.z if again.status in (Status.OPTIMAL, Status.INACCURATE) else None
 
-    for exponents in scalings(program, radii, max(plan.options.normal + 1, *plan.cover.orders)):
-        with watch.stage("build"), collector_paused():
-            assembly = assemble(program, layout, exponents)
-            presolved = prepare(assembly.sdp)
-        unit = math.ldexp(objective_unit(program.model), -assembly.scaling.objective)
-        settings = replace(settings, unit=unit, observe=observe)
-        with watch.stage("solve"):
-            answer = dispatch.solve(presolved, solver, settings)
-        with watch.stage("certify"):
-            try:
-                proof = best_proof(assembly, answer, radii, settings, solve_again)
-            except KeyboardInterrupt:
-                answer = replace(answer, interrupted=True)
-                proof = best_proof(assembly, answer, radii, settings, lambda floor: None)
-        yield Outcome(program.model.sense, answer, assembly, presolved, proof)
-        if len(assembly.term_rows) > REPEATABLE_TERMS:
-            return
+    def _solve(self, assembly: Assembly, ranges: Ranges) -> Outcome:
+        """Solve in one scaling. Each stage's result is kept before the next begins."""
+        with self._stage("build"), collector_paused():
+            presolved = self._presolve(assembly, assembly.sdp)
+        asked = self._request.settings
+        settings = replace(
+            asked,
+            unit=math.ldexp(assembly.program.model.unit, -assembly.scaling.objective),
+            deadline=asked.deadline - _PROOF_SHARE * self.times["build"],
+            observe=functools.partial(self._observe, assembly),
+        )
+        with self._stage("solve"):
+            answer = dispatch.solve(presolved, self._request.solver, settings)
+        outcomes = self.outcomes
+        outcomes.append(Outcome(self._plan, answer, self.times, assembly, presolved))
+        if answer.z is not None:
+            with self._stage("certify"):
+                attempts = Attempts(assembly, answer.status, answer.z, ranges, settings)
+                try:
+                    if not answer.interrupted:
+                        attempts.improve(functools.partial(self._solve_again, assembly, settings))
+                finally:
+                    outcomes[-1] = replace(outcomes[-1], proof=attempts.best)
+        return outcomes[-1]
+
+    def _is_final(self, outcome: Outcome) -> bool:
+        answer, tol = outcome.answer, self._request.settings.tol
+        if answer.status == Status.STOPPED or answer.interrupted:
+            return True
+        if outcome.certified is not None and math.isinf(outcome.certified):
+            return True
+        is_close = answer.status == Status.OPTIMAL or answer.error <= ACCEPTABLE * tol
+        # Another scaling may help a proof that is loose, but not one that lacks a range.
+        return is_close and (outcome.is_backed or outcome.certified is None or tol > _LOOSE_TOL)
+
+    def run(self, known: Ranges | None) -> None:
+        plan, program = self._plan, self._plan.program
+        with self._stage("build"), collector_paused():
+            self._progress.show("building the SDP")
+            plan.size.check()
+            checkpoint(plan.size.build_seconds)
+            layout = lay_out(program, plan.structure, self._request.presolve)
+        with self._stage("certify"):
+            start = known or Ranges.declared(program.model.variables)
+            ranges = propagate(program.model.constraints, start)
+        radii = ranges.radii_in(program.coordinates.frame)
+        for exponents in scalings(program, radii, max(plan.options.normal + 1, *plan.cover.orders)):
+            with self._stage("build"), collector_paused():
+                assembly = assemble(program, layout, exponents)
+            outcome = self._solve(assembly, ranges)
+            if self._is_final(outcome) or len(assembly.term_rows) > REPEATABLE_TERMS:
+                return
 
 
-def run(
-    plan: Plan, solver: str, settings: Settings, reduce: bool, progress: Progress, watch: Stopwatch
-) -> Outcome:
+def run(plan: Plan, request: Request, progress: Progress, known: Ranges | None = None) -> Outcome:
     """Solve a relaxation; a small one that ends badly is tried again in other scalings."""
-    outcomes, interrupted = [], False
+    state, interrupted = _Run(plan, request, progress), False
     try:
-        for outcome in _attempts(plan, solver, settings, reduce, progress, watch):
-            outcomes.append(outcome)
-            interrupted = outcome.answer.interrupted
-            settled = outcome.rank <= (2, ACCEPTABLE * settings.tol)
-            if settled or interrupted or outcome.answer.status == Status.STOPPED:
-                break
+        state.run(known)
+    except OutOfTime:
+        pass  # the outcomes so far stand
     except KeyboardInterrupt:
         interrupted = True
-    nothing = dispatch.Answer(Status.STOPPED, solver, None, None, math.inf, 0, True)
-    best = min(
-        outcomes,
-        key=lambda outcome: outcome.rank,
-        default=Outcome(plan.program.model.sense, nothing),
-    )
+    nothing = dispatch.Answer(Status.STOPPED, request.solver, None, None, math.inf, 0, False)
+    best = min(state.outcomes, key=lambda o: o.rank, default=Outcome(plan, nothing, state.times))
+    interrupted |= any(outcome.answer.interrupted for outcome in state.outcomes)
     return replace(best, answer=replace(best.answer, interrupted=interrupted))

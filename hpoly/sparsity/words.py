@@ -19,10 +19,14 @@ def conjugate(word: Word) -> Word:
 
 
 def cancel_units(word: Word) -> Word:
-    """Apply z conj(z) = 1 to the unit-modulus letters."""
+    """Apply z conj(z) = 1 to the unit-modulus letters, and x x = 1 to the real ones among them."""
     kept: list[int] = []
     for letter in word:
-        if letter & UNIT and kept and kept[-1] == letter ^ CONJUGATED:
+        if (
+            letter & UNIT
+            and kept
+            and kept[-1] == (letter if letter & REAL else letter ^ CONJUGATED)
+        ):
             kept.pop()
         else:
             kept.append(letter)
@@ -91,7 +95,7 @@ class Basis:
         words = itertools.chain.from_iterable(
             itertools.combinations_with_replacement(letters, size) for size in range(degree + 1)
         )
-        if self.with_conjugates and any(letter & UNIT for letter in letters):
+        if any(a & UNIT and (self.with_conjugates or a & REAL) for a in letters):
             return tuple(word for word in words if cancel_units(word) == word)
         return tuple(words)
 

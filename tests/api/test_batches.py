@@ -72,10 +72,12 @@ def test_a_dask_cluster_that_loses_a_worker(tmp_path, capsys):
             if not marker.exists():
                 marker.touch()
                 os._exit(1)
-            return hpoly.Relaxation(self._plan, 0.0).solve(**options)
+            return super().solve(**options)
 
     problem, z = known.circle()
-    items = [problem, Fatal(problem.relax()._plan, 0.0), problem.relax(2), None]
+    fatal = problem.relax()
+    fatal.__class__ = Fatal
+    items = [problem, fatal, problem.relax(2), None]
     settings = {
         "n_workers": 2,
         "threads_per_worker": 1,

@@ -8,7 +8,8 @@ import pytest
 from generators import gaussian, with_known_optimum
 
 from hpoly import ComplexVar, ComplexVars, Multiplier, RealVar, RealVars, matrix
-from hpoly.proof.ranges import derive_radii, root_above
+from hpoly.proof.exact import root_above
+from hpoly.proof.propagation import derive_ranges
 
 
 @pytest.mark.parametrize("seed", range(320))
@@ -107,7 +108,7 @@ def bounded_sets():
 
 @pytest.mark.parametrize(("constraints", "true_radii", "slack"), list(bounded_sets()))
 def test_radii_hold_and_are_near(constraints, true_radii, slack):
-    radii = list(derive_radii(known.problem(0, constraints)._snapshot()).values())
+    radii = list(derive_ranges(known.problem(0, constraints)._snapshot()).radius.values())
     assert all(true <= found <= true * slack * (1 + 1e-9) for true, found in zip(true_radii, radii))
     assert len(radii) == len(true_radii)
 
@@ -125,7 +126,9 @@ def test_unbounded_sets_get_no_radius():
         [z[0] ** 2 == abs(z[0]) ** 2],
         [x >= 0, x[0] <= x[1]],
     ):
-        assert set(derive_radii(known.problem(0, constraints)._snapshot()).values()) == {math.inf}
+        assert set(derive_ranges(known.problem(0, constraints)._snapshot()).radius.values()) == {
+            math.inf
+        }
 
 
 @pytest.mark.parametrize("seed", range(60))
@@ -145,7 +148,9 @@ def test_radii_contain_sampled_feasible_points(seed):
             p == p.evaluate(values) if rng.random() < 0.3 else p.real >= p.real.evaluate(values)
         )
     problem = known.problem(0, constraints)
-    for variable, radius in zip(problem.variables, derive_radii(problem._snapshot()).values()):
+    for variable, radius in zip(
+        problem.variables, derive_ranges(problem._snapshot()).radius.values()
+    ):
         assert abs(variable.evaluate(values)) <= radius * (1 + 1e-9)
 
 

@@ -100,24 +100,22 @@ def test_ctrl_c_in_a_solve(interrupt_at, call):
 
 
 def test_ctrl_c_before_and_after_the_solver(interrupt_at):
-    from hpoly.search import run as pipeline
+    from hpoly.search import run
 
     relaxation = known.two_buses()[0].relax(1)
-    interrupt_at(pipeline, "assemble", 1)
-    interrupt_at(pipeline, "best_proof", 1)
+    interrupt_at(run, "assemble", 1)
+    interrupt_at(run.Attempts, "improve", 1)
     early, late = relaxation.solve(), relaxation.solve()
     assert (early.status, early.certified_bound, early.point) == ("stopped", None, None)
     assert "stopped" in repr(early) and early.bound < -1e300
     assert late.interrupted and late.certified_bound == pytest.approx(888.08, abs=0.01)
 
 
-@pytest.mark.parametrize(
-    ("name", "call"), [("assemble", 2), ("best_proof", 2), ("derive_radii", 3)]
-)
-def test_ctrl_c_in_a_climb(interrupt_at, name, call):
-    from hpoly.search import run as pipeline
+@pytest.mark.parametrize(("name", "call"), [("assemble", 2), ("Attempts", 2), ("propagate", 2)])
+def test_ctrl_c_in_a_search(interrupt_at, name, call):
+    from hpoly.search import run
 
-    interrupt_at(pipeline, name, call)
+    interrupt_at(run, name, call)
     result = known.two_buses()[0].solve()
-    assert result.status == "stopped" and result.interrupted
+    assert result.status == "stopped" and result.interrupted and "Ctrl-C" in repr(result)
     assert 888 < result.certified_bound < result.value == pytest.approx(905.728, abs=1e-3)

@@ -1,19 +1,37 @@
-"""The certificate of a bound, in the user's variables and units."""
+"""A leaf of a proof: the identity (2.2), in the user's variables and units."""
 
+import functools
+from collections import defaultdict
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
-from hpoly.algebra.array import PolynomialArray
+from hpoly.algebra.array import LazyArray, PolynomialArray
 from hpoly.algebra.constraint import Constraint
-from hpoly.algebra.model import Model
+from hpoly.algebra.letters import KIND_BITS
 from hpoly.algebra.polynomial import Polynomial
-from hpoly.checker import holds
 from hpoly.proof.prover import Proof
-from hpoly.relaxation import tables
+from hpoly.proof.steps import Finite, Step
 from hpoly.relaxation.assembly import Assembly
+from hpoly.relaxation.frame import Coordinates
 from hpoly.sparsity.support import MOMENT
+from hpoly.sparsity.words import Word
+
+
+class Monomials(LazyArray):
+    """A basis, kept as the words that a proof file holds."""
+
+    __slots__ = ("words", "coordinates")
+
+    def __init__(self, words: tuple[Word, ...], coordinates: Coordinates) -> None:
+        self.words, self.coordinates = words, coordinates
+
+    def _make_items(self) -> np.ndarray:
+        return self.coordinates.polynomials(self.words)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Monomials, (self.words, self.coordinates)
 
 
 @dataclass(frozen=True, eq=False)
@@ -83,86 +101,66 @@ class Multiplier:
         return (self.polynomial * self.constraint.expression).real
 
 
-@dataclass(frozen=True, eq=False, repr=False)
-class Certificate:
-    """The identity f - bound = sum of `grams` + sum of `multipliers` + `residual` of (2.2).
-
-    For a maximum the left side is bound - f. For an infeasible problem it is -1, and `bound` is
-    infinite.
+@dataclass(frozen=True, eq=False)
+class Identity(Step):
+    """Ends a branch: the goal, less these nonnegative terms, is nonnegative term by term.
 
     Attributes
     ----------
-    bound : float
-        The certified bound.
-    grams : tuple of Gram
-    multipliers : tuple of Multiplier
+    weights : tuple of (float, tuple of Constraint)
+        Multiples of products of scalar facts.
+    absorbed : tuple of (Word, Word, float)
+        Each term a conj(b) that is charged to abs(a) ** 2 and abs(b) ** 2, with their ratio.
+    is_empty : bool
+        Whether it shows instead that the branch has no point, with zero for the goal.
     """
 
-    bound: float
-    grams: tuple[Gram, ...]
-    multipliers: tuple[Multiplier, ...]
-    _model: Model
-    _in_real_parts: bool
-    _cutoff: float | None
-    _absorbed: tuple[tuple[Polynomial, Polynomial, float], ...]
-
-    @property
-    def residual(self) -> Polynomial:
-        """What the identity leaves over, computed in floating point."""
-        left = Polynomial({(): -1.0})
-        if np.isfinite(self.bound):
-            left = self._model.sense * (Polynomial(self._model.objective) - self.bound)
-        return left - sum(part.term for part in (*self.grams, *self.multipliers))  # type: ignore[attr-defined]
-
-    def verify(self) -> bool:
-        """Recheck the bound in exact rational arithmetic, from the problem's own coefficients.
-
-        Returns
-        -------
-        bool
-            True if no feasible point has an objective beyond `bound`, by this certificate.
-        """
-        return holds(self)
-
-    def __repr__(self) -> str:
-        parts = f"{len(self.grams)} Gram matrices, {len(self.multipliers)} multipliers"
-        return f"<Certificate of the bound {self.bound:.10g}: {parts}>"
+    coordinates: Coordinates | None = None
+    grams: tuple[Gram, ...] = ()
+    multipliers: tuple[Multiplier, ...] = ()
+    weights: tuple[tuple[float, tuple[Constraint, ...]], ...] = ()
+    absorbed: tuple[tuple[Word, Word, float], ...] = ()
+    is_empty: bool = False
 
 
-def build_certificate(assembly: Assembly, proof: Proof, bound: float) -> Certificate:
+def leaf_steps(assembly: Assembly, proof: Proof, is_empty: bool) -> tuple[Step, ...]:
     """Undo the scaling of a proof; all factors are powers of two, so nothing is rounded."""
     program, scaling, sdp = assembly.program, assembly.scaling, assembly.sdp
+    coordinates, of_variable = program.coordinates, scaling.variables.tolist()
     # A ray's identity has no objective, and is left in the SDP's scale.
-    objective = scaling.objective if np.isfinite(bound) else 0
+    objective = 0 if is_empty else scaling.objective
+    of_constraint = (objective - scaling.constraints).tolist()
 
-    def exponents(words: Any) -> np.ndarray:
-        return scaling.of_words(tables.to_table(words))
+    @functools.cache
+    def exponents(words: tuple[Word, ...]) -> np.ndarray:
+        return np.array([sum(of_variable[a >> KIND_BITS] for a in word) for word in words])
 
     grams = []
     factors = (factor for stack in proof.factors for factor in stack)
     for (constraint, words), factor in zip(assembly.blocks, factors):
         if factor.any():
-            shifts = (objective - scaling.constraints[constraint]) // 2 - exponents(words)
-            scales = np.repeat(np.ldexp(1.0, shifts), len(factor) // len(words))
+            scales = np.ldexp(1.0, of_constraint[constraint] // 2 - exponents(words))
+            scaled = factor * scales.repeat(len(factor) // len(words))[:, None]
             source = None if constraint == MOMENT else program.conditions[constraint].source
-            grams.append(Gram(source, program.monomials(words), factor * scales[:, None]))
+            grams.append(Gram(source, Monomials(words, coordinates), scaled))
 
-    by_constraint: dict[int, list[tuple[Any, complex]]] = {}
+    by_constraint = defaultdict(list)
     for (constraint, word, unit), value in zip(assembly.equations, proof.multipliers.tolist()):
         if value:
-            by_constraint.setdefault(constraint, []).append((word, (1 - 1j) * unit * value))
+            by_constraint[constraint].append((word, (1 - 1j) * unit * value))
     multipliers = []
     for constraint, pairs in by_constraint.items():
         words, values = zip(*pairs)
-        scales = np.ldexp(1.0, objective - scaling.constraints[constraint] - exponents(words))
+        scales = np.ldexp(1.0, of_constraint[constraint] - exponents(words))
         source = program.conditions[constraint].source
-        multipliers.append(Multiplier(source, program.monomials(words), scales * values))
+        multipliers.append(Multiplier(source, Monomials(words, coordinates), scales * values))
 
-    absorbed: list[Any] = []
-    for block, row, column in zip(*(part[proof.absorbed] for part in sdp.places)):
-        words = assembly.blocks[block].words[row], assembly.blocks[block].words[column]
-        absorbed.append((*program.monomials(words), 2.0 ** int(np.diff(exponents(words))[0])))
-    return Certificate(
-        bound, tuple(grams), tuple(multipliers), program.model,
-        program.hierarchy == "real", proof.cutoff, tuple(absorbed),
-    )  # fmt: skip
+    absorbed = []
+    for block, row, column in zip(*(part[proof.absorbed].tolist() for part in sdp.places)):
+        words = assembly.blocks[block].words
+        ratio = 2.0 ** int(exponents(words)[column] - exponents(words)[row])
+        absorbed.append((words[row], words[column], ratio))
+    identity = Identity(
+        coordinates, tuple(grams), tuple(multipliers), (), tuple(absorbed), is_empty
+    )
+    return *proof.steps, *(Finite(*pair) for pair in program.implied), identity

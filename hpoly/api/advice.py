@@ -1,0 +1,78 @@
+"""Why a result has no proof, and what to try next."""
+
+from hpoly.algebra.letters import REAL
+from hpoly.algebra.printing import format_monomial
+from hpoly.sdp.solution import Status
+from hpoly.search.single import Findings
+from hpoly.search.verdict import Ending
+
+_NAMED_VARIABLES = 4
+_BOUNDS = "bounds on the variables such as abs(z) ** 2 <= c"
+_RESCALE = "tighter bounds on the variables, or units that bring them near 1"
+_AFTER = {
+    Ending.INTERRUPTED: "solving again; Ctrl-C ended this search",
+    Ending.TIME: "a longer time_limit",
+    Ending.TOO_SLOW: "a longer time_limit; no further step fits this one",
+    Ending.EXHAUSTED: f"{_RESCALE}; the search has taken every step that it knows",
+}
+
+
+def why_uncertified(findings: Findings) -> str:
+    """Say why there is no certified bound."""
+    outcome = findings.outcome
+    if outcome is None:
+        return "no relaxation was solved"
+    if outcome.answer.status == Status.UNBOUNDED:
+        return "the relaxation gives no finite bound"
+    if outcome.proof is None:
+        return "the solver returned no dual solution"
+    if not outcome.proof.unbounded:
+        return "the solver's answer is too inexact to prove"
+    names = [format_monomial((letter,)) for letter in outcome.proof.unbounded]
+    if len(names) > _NAMED_VARIABLES:
+        names[_NAMED_VARIABLES:] = ["..."]
+    return f"no bound on {', '.join(names)} follows from the constraints; add one"
+
+
+def caveat(findings: Findings) -> str:
+    """Say what a verdict rests on where no certificate backs it."""
+    verdict = findings.verdict
+    if findings.record.contradiction:
+        return f"{findings.record.contradiction}, so one of the two is wrong"
+    if verdict.proved:
+        return ""
+    if verdict.is_closed or verdict.status == Status.INFEASIBLE:
+        return "this is the solver's claim; local solves from many starts did not refute it"
+    if verdict.status == Status.OPTIMAL:
+        return "the relaxation is solved, but no point is shown to be optimal"
+    return ""
+
+
+def next_step(findings: Findings) -> str:
+    """Say what may close the gap, by the reason that the solve ended."""
+    outcome, status = findings.outcome, findings.verdict.status
+    if findings.lacks_ipopt and findings.record.point is None:
+        return "pip install casadi, whose Ipopt finds feasible points at this size"
+    if findings.ending == Ending.TOO_LARGE:
+        return f"more memory; the next step was refused: {findings.refusal}"
+    if findings.ending is not None or outcome is None:
+        is_unbounded = status == Status.UNBOUNDED and findings.ending == Ending.EXHAUSTED
+        return _BOUNDS if is_unbounded else _AFTER.get(findings.ending or Ending.TIME, "")
+    plan = outcome.plan
+    higher = f"a higher order, relax(d={max(plan.cover.orders) + 1})"
+    if status == Status.UNBOUNDED:
+        return f"{higher}, or {_BOUNDS}"
+    if status == Status.STOPPED and findings.interrupted:
+        return _AFTER[Ending.INTERRUPTED]
+    if status == Status.STOPPED:
+        is_at_limit = outcome.answer.iterations >= findings.max_iterations
+        return "a higher max_iterations" if is_at_limit else _AFTER[Ending.TIME]
+    if status == Status.FAILED:
+        return _RESCALE
+    options = [higher]
+    if plan.options.k is not None:
+        options.insert(0, "result.relaxation.refine()")
+    is_complex = not all(letter & REAL for letter in findings.record.model.variables)
+    if plan.options.hierarchy == "complex" and is_complex:
+        options.append("normal=1 or hierarchy='conjugate'")
+    return "\n".join([*options, "or prob.solve(), which searches by itself"])

@@ -1,0 +1,184 @@
+"""The proof of a certified bound, as users hold it."""
+
+import itertools
+import math
+import os
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any
+
+from hpoly._errors import ModelError
+from hpoly._files import write_text
+from hpoly.algebra.polynomial import Polynomial
+from hpoly.algebra.printing import LATEX, UNICODE, Style, format_terms, write
+from hpoly.proof import writing
+from hpoly.proof.identity import Gram, Identity, Multiplier
+from hpoly.proof.steps import Cases, Deferred, Lemma, Split, Step, Verbatim
+from hpoly.proof.writing import Claim
+
+if TYPE_CHECKING:
+    from hpoly.api.problem import Problem
+
+_SHOWN_PARTS, _SHOWN_ROWS = 6, 10  # an identity with more terms, or longer bases, isn't displayed
+_NEGLIGIBLE = 1e-6  # beside the largest part of an identity, in its display
+
+
+def _is_branching(step: Step) -> bool:
+    if isinstance(step, Verbatim):
+        return step.line.startswith(('{"rule":"split"', '{"rule":"cases"'))
+    return isinstance(step, Split | Cases)
+
+
+def _rounded(polynomial: Polynomial, least: float) -> Polynomial:
+    """Return a polynomial without the parts of its coefficients that are below `least`."""
+    total = Polynomial({})
+    for monomial, value in polynomial.terms():
+        real, imag = (part if abs(part) > least else 0.0 for part in (value.real, value.imag))
+        total += complex(real, imag) * monomial
+    return total
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Certificate:
+    """The proof of a bound: one identity, or a tree of cuts, ranges and branches with many.
+
+    An identity is f - bound = sum of `grams` + sum of `multipliers` + `residual`, as in (2.2). For
+    a maximum the left side is bound - f. For an infeasible problem it is -1.
+
+    Attributes
+    ----------
+    bound : float
+        The certified bound; infinite if the problem is infeasible.
+    grams : tuple of Gram
+    multipliers : tuple of Multiplier
+        The parts of the last identity. They are empty where the proof branches.
+    """
+
+    bound: float
+    grams: tuple[Gram, ...]
+    multipliers: tuple[Multiplier, ...]
+    _problem: "Problem"
+    _claim: Claim
+    _steps: tuple[Step, ...]
+
+    @property
+    def problem(self) -> "Problem":
+        """The `Problem` that the certificate is about."""
+        return self._problem.copy()
+
+    @property
+    def residual(self) -> Polynomial:
+        """What the last identity leaves over, computed in floating point."""
+        last, model = self._steps[-1], self._claim.model
+        left = Polynomial({(): -1.0})
+        if math.isfinite(self.bound) and not (isinstance(last, Identity) and last.is_empty):
+            left = model.sense * (Polynomial(model.objective) - self.bound)
+        terms = [gram.term for gram in self.grams] + [part.term for part in self.multipliers]
+        return left - sum(terms)
+
+    def _proof(self) -> tuple[Claim, tuple[Step, ...]]:
+        *steps, last = self._steps
+        if isinstance(last, Identity) and not any(map(_is_branching, steps)):
+            last = replace(last, grams=self.grams, multipliers=self.multipliers)
+        return replace(self._claim, bound=self.bound), (*steps, last)
+
+    def verify(self) -> bool:
+        """Recheck the whole proof in exact arithmetic, with the code that checks proof files.
+
+        Returns
+        -------
+        bool
+            True if no feasible point has an objective beyond `bound`, by this certificate.
+        """
+        return writing.holds(*self._proof())
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the problem, the claim and the proof to one file, whole or not at all.
+
+        Parameters
+        ----------
+        path : path-like
+            ``hpoly verify`` checks the file, and `load_certificate` reads it.
+        """
+        body = writing.proof_lines(*self._proof())
+        lines = itertools.chain([writing.FIRST_LINE], body, [writing.LAST_LINE])
+        try:
+            write_text(path, (line + "\n" for line in lines))
+        except writing.Unwritable as error:
+            raise ModelError(f"the certificate can't be saved: {error}") from None
+
+    def _statement(self) -> str:
+        model = self._claim.model
+        sizes = f"{len(self._claim.variables)} variables, {len(model.constraints)} constraints"
+        if model.sense * self.bound == math.inf:
+            return f"no point is feasible ({sizes})"
+        side = "minimum is at least" if model.sense > 0 else "maximum is at most"
+        return f"the {side} {self.bound:.10g} ({sizes})"
+
+    def _contents(self) -> str:
+        if any(map(_is_branching, self._steps)) or isinstance(self._steps[-1], Deferred):
+            return "a tree of branches"
+        if isinstance(self._steps[-1], Verbatim):
+            return f"{len(self._steps)} steps"
+        parts = f"{len(self.grams)} Gram matrices, {len(self.multipliers)} multipliers"
+        has_lemmas = any(isinstance(step, Lemma | Deferred) for step in self._steps)
+        return parts + (", after proved cuts and ranges" if has_lemmas else "")
+
+    def _identity_parts(self, style: Style) -> list[str]:
+        """Return the terms of a small identity, without those that are only solver noise."""
+        if any(len(gram.factor) > _SHOWN_ROWS for gram in self.grams) or len(self.grams) > 50:
+            return []
+        sizes = [abs(gram.matrix).max() for gram in self.grams]
+        sizes += [abs(part.coefficients).max() for part in self.multipliers]
+        least = _NEGLIGIBLE * max(sizes, default=0.0)
+        bracket = r"\left({}\right)" if style is LATEX else "({})"
+        parts = []
+        for gram in self.grams:
+            if gram.constraint is not None and gram.constraint.size > 1:
+                return []
+            squares = [_rounded(square, least**0.5) for square in gram.squares]
+            shown = [write(abs(q), style) + style.power(2) for q in squares if q.terms()]
+            if shown and gram.constraint is not None:
+                own = format_terms(gram.constraint.entries[0], style)
+                shown = [bracket.format(" + ".join(shown)) + style.times + bracket.format(own)]
+            parts += shown
+        for part in self.multipliers:
+            factors = _rounded(part.polynomial, least), part.constraint.expression
+            if factors[0].terms():
+                product = style.times.join(bracket.format(write(p, style)) for p in factors)
+                parts.append((r"\operatorname{Re}" if style is LATEX else "Re ") + product)
+        return parts if len(parts) <= _SHOWN_PARTS else []
+
+    def _left_side(self, style: Style) -> str:
+        last = self._steps[-1]
+        if not math.isfinite(self.bound) or (isinstance(last, Identity) and last.is_empty):
+            return "-1"
+        sense = self._claim.model.sense
+        bound = format_terms({(): self.bound} if self.bound else {}, style)
+        return f"f - ({bound})" if sense > 0 else f"{bound} - f"
+
+    def __repr__(self) -> str:
+        return f"<Certificate that {self._statement()}: {self._contents()}>"
+
+    def _repr_pretty_(self, printer: Any, cycle: bool) -> None:
+        printer.text(repr(self))
+        if parts := self._identity_parts(UNICODE):
+            printer.text(f"\n{self._left_side(UNICODE)} ≈ " + "\n    + ".join(parts))
+
+    def _repr_latex_(self) -> str:
+        rows = [
+            rf"\text{{Certificate that {self._statement()}:}}",
+            write(self.problem, LATEX),
+            rf"\text{{Proof: {self._contents()}.}}",
+        ]
+        if parts := self._identity_parts(LATEX):
+            rows.append(rf"{self._left_side(LATEX)} \approx " + r" \\ \qquad + ".join(parts))
+        body = r" \\ ".join(rows)
+        return rf"$\displaystyle \begin{{array}}{{l}}{body}\end{{array}}$"
+
+
+def make_certificate(problem: "Problem", claim: Claim, steps: tuple[Step, ...]) -> Certificate:
+    """Return the certificate of a claim and its proof."""
+    last = steps[-1]
+    if isinstance(last, Identity) and not any(map(_is_branching, steps)):
+        return Certificate(claim.bound, last.grams, last.multipliers, problem, claim, steps)
+    return Certificate(claim.bound, (), (), problem, claim, steps)

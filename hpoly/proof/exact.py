@@ -1,0 +1,32 @@
+"""Floats that bound exact numbers from above. Past the largest float they raise OverflowError."""
+
+import math
+from fractions import Fraction
+
+
+def float_above(value: Fraction) -> float:
+    """Return the least float that is at least `value`."""
+    nearest = float(value)
+    return nearest if nearest >= value else math.nextafter(nearest, math.inf)
+
+
+def root_above(value: Fraction, degree: int) -> float:
+    """Return a float whose power `degree` is at least `value`, which itself need not fit one."""
+    if value <= 0:
+        return 0.0
+    shift = (value.numerator.bit_length() - value.denominator.bit_length()) // degree
+    logarithm = math.log2(value.numerator) - math.log2(value.denominator) - shift * degree
+    scaled = value / Fraction(2) ** (shift * degree)
+    guess = float(scaled) ** (1 / degree) if logarithm < 1000 else 2 ** (logarithm / degree)
+    root, step = math.ldexp(guess, shift), 2.0**-52
+    while Fraction(root) ** degree < value:
+        root += root * step + math.ulp(0.0)
+        step *= 2
+    return root
+
+
+def modulus_above(value: complex) -> Fraction:
+    """Return a number that is at least abs(value), and equal to it on the axes."""
+    if value.real and value.imag:
+        return Fraction(root_above(Fraction(value.real) ** 2 + Fraction(value.imag) ** 2, 2))
+    return Fraction(abs(value.real or value.imag))

@@ -1,0 +1,261 @@
+"""A proof as the lines of its file; docs/proof-format.md specifies them."""
+
+import itertools
+import json
+import math
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from hpoly import checker
+from hpoly.algebra.array import PolynomialArray, scalar_terms
+from hpoly.algebra.constraint import Constraint, Product
+from hpoly.algebra.letters import CONJUGATED, REAL, UNIT, Letter, Monomial, Terms
+from hpoly.algebra.model import Model
+from hpoly.proof import steps as rules
+from hpoly.proof.identity import Gram, Identity, Monomials, Multiplier
+from hpoly.proof.steps import Source, Step
+from hpoly.relaxation.frame import Coordinates
+from hpoly.sparsity.words import Word
+
+Record = dict[str, Any]
+
+FIRST_LINE = json.dumps({"format": checker.FORMAT, "version": checker.VERSION})
+LAST_LINE = json.dumps({"end": True})
+
+
+class Unwritable(Exception):
+    """A proof names something that its problem doesn't have, or a number that isn't finite."""
+
+
+@dataclass(frozen=True, eq=False)
+class Claim:
+    """That no feasible point of a model is beyond `bound`; an infinite one is infeasibility.
+
+    Attributes
+    ----------
+    variables : tuple of Letter
+        In the order in which the file numbers them.
+    about : dict
+        Notes on where the problem comes from, which prove nothing.
+    """
+
+    model: Model
+    variables: tuple[Letter, ...]
+    bound: float
+    about: Record = field(default_factory=dict)
+
+
+def _ragged(matrix: np.ndarray) -> list[list[float]]:
+    """Return the rows without their trailing zeros, which halves a triangular factor."""
+    lengths = (matrix != 0) * np.arange(1, matrix.shape[1] + 1)
+    return [row[:end] for row, end in zip(matrix.tolist(), lengths.max(axis=1, initial=0).tolist())]
+
+
+def _variable(letter: Letter) -> Record:
+    kind = "real" if letter & REAL else "unit" if letter & UNIT else "complex"
+    record: Record = {"name": letter.name, "index": letter.index, "kind": kind}
+    if letter.domain.phases:
+        record["phases"] = letter.domain.phases
+    if letter.domain.values:
+        record["values"] = letter.domain.values
+    return record
+
+
+class _Writer:
+    """Numbers the variables and the facts as the checker will."""
+
+    def __init__(self, claim: Claim) -> None:
+        self._claim = claim
+        self._positions = {letter: at for at, letter in enumerate(claim.variables)}
+        self._numbers: dict[Constraint, int] = {}
+        self._facts: list[Constraint] = []
+        # Steps that hold in the present branch, so that one shared by several leaves stands once.
+        self._in_force: dict[Step, None] = {}
+        self._waiting: list[tuple[int, int, Constraint | None]] = []
+        self._add(*claim.model.constraints)
+
+    def _add(self, *facts: Constraint) -> None:
+        for fact in facts:
+            self._numbers.setdefault(fact, len(self._facts))
+            self._facts.append(fact)
+
+    def _open_branch(self, later_fact: Constraint | None) -> None:
+        self._waiting.append((len(self._facts), len(self._in_force), later_fact))
+
+    def _end_branch(self) -> None:
+        if not self._waiting:
+            return
+        facts, in_force, later_fact = self._waiting.pop()
+        while len(self._facts) > facts:
+            if self._numbers[fact := self._facts.pop()] == len(self._facts):
+                del self._numbers[fact]
+        while len(self._in_force) > in_force:
+            self._in_force.popitem()
+        if later_fact is not None:
+            self._add(later_fact)
+
+    def _letters(self, monomial: Monomial) -> list[int]:
+        return [2 * self._positions[a.variable] + (a & CONJUGATED) for a in monomial]
+
+    def _polynomial(self, terms: Terms) -> Any:
+        return [[value.real, value.imag, *self._letters(m)] for m, value in terms.items()]
+
+    def _word(self, word: Word, coordinates: Coordinates) -> list[int]:
+        sources = map(coordinates.source, word)
+        return [2 * self._positions[variable] + is_second for variable, is_second in sources]
+
+    def _basis(self, monomials: PolynomialArray) -> list[list[int]]:
+        if isinstance(monomials, Monomials):
+            return [self._word(word, monomials.coordinates) for word in monomials.words]
+        terms = list(map(scalar_terms, monomials))
+        if any(list(each.values()) != [1] for each in terms):
+            raise Unwritable("a basis holds something other than a monomial")
+        return [self._letters(*each) for each in terms]
+
+    def _factors(self, *facts: Constraint | None) -> list[int]:
+        own = (f.factors if isinstance(f, Product) else [f] for f in facts if f is not None)
+        return [self._numbers[fact] for fact in itertools.chain.from_iterable(own)]
+
+    def _source(self, source: Source) -> Record:
+        return {"fact": self._numbers[source.fact], "row": source.row, "turn": source.turn}
+
+    def _square(self, gram: Gram) -> Record:
+        record = {"facts": self._factors(gram.constraint), "basis": self._basis(gram.monomials)}
+        factor = gram.factor[:, gram.factor.any(axis=0)]
+        parts = {"real": _ragged(factor.real)}
+        if factor.imag.any():
+            parts["imag"] = _ragged(-factor.imag)
+        return record | parts
+
+    def _multiple(self, multiplier: Multiplier) -> list[Any]:
+        pairs = zip(multiplier.coefficients.tolist(), self._basis(multiplier.monomials))
+        return [self._numbers[multiplier.constraint], [[c.real, c.imag, *w] for c, w in pairs]]
+
+    def _identity(self, step: Identity) -> Record:
+        record: Record = {"empty": step.is_empty}
+        if (coordinates := step.coordinates) is not None:
+            record["parts"] = coordinates.in_real_parts
+            record["cancel"] = [self._positions[letter] for letter in coordinates.cancelled]
+            record["frame"] = [
+                [self._positions[letter], centre.real, centre.imag, scale]
+                for letter, (centre, scale) in coordinates.frame.shifts.items()
+            ]
+            record["absorbed"] = [
+                [self._word(a, coordinates), self._word(b, coordinates), ratio]
+                for a, b, ratio in step.absorbed
+            ]
+        record["weights"] = [[weight, *self._factors(*facts)] for weight, facts in step.weights]
+        record["squares"] = list(map(self._square, step.grams))
+        record["multiples"] = list(map(self._multiple, step.multipliers))
+        return {key: value for key, value in record.items() if value}
+
+    def _ellipsoid(self, step: rules.Ellipsoid) -> Record:
+        letters = [2 * self._positions[variable] + part for variable, part in step.axes]
+        centres = dict(zip(letters, step.centre))
+        record = self._source(step.source)
+        record["radii"] = [[self._positions[z], radius] for z, radius in step.radii.items()]
+        record["frame"] = [
+            [letter // 2, centres[letter], centres.get(letter + 1, 0.0), 1.0]
+            for letter in letters
+            if letter % 2 == 0
+        ]
+        record["squares"] = []
+        if step.factor.size:
+            basis = [[letter] for letter in letters]
+            record["squares"] = [{"facts": [], "basis": basis, "real": step.factor.tolist()}]
+            pairs = itertools.combinations(zip(basis, step.scales), 2)
+            record["absorbed"] = [[a, b, first / second] for (a, first), (b, second) in pairs]
+        return record
+
+    def _record(self, step: Step) -> tuple[str, Record]:
+        """Return a step's rule and fields, and note the facts that it adds."""
+        match step:
+            case Identity():
+                record = self._identity(step)
+                self._end_branch()
+                return "identity", record
+            case rules.Lemma(fact):
+                self._open_branch(fact)
+                return "lemma", {"polynomial": self._polynomial(fact.entries[0])}
+            case rules.Split(fact, opposite):
+                self._open_branch(opposite)
+                self._add(fact)
+                return "split", {"polynomial": self._polynomial(fact.entries[0])}
+            case rules.Cases(variable, first):
+                self._open_branch(None)
+                return "cases", {"variable": self._positions[variable], "first": first}
+        self._in_force[step] = None
+        match step:
+            case rules.Cutoff(fact):
+                self._add(fact)
+                return "cutoff", {"polynomial": self._polynomial(fact.entries[0])}
+            case rules.Range(source, variable, part, sign, limit, fact):
+                record = {"variable": self._positions[variable], "part": part, "sign": sign}
+                record |= self._source(source) | {"limit": limit}
+                self._add(fact)
+                return "range", record
+            case rules.Radius(source, leader, radius, column):
+                record = self._source(source) | {"leader": self._letters(leader), "radius": radius}
+                return "radius", record if column is None else record | {"column": column}
+            case rules.Ellipsoid():
+                return "ellipsoid", self._ellipsoid(step)
+            case rules.Recognized(fact, variable, values, phases):
+                record = {"fact": self._numbers[fact], "variable": self._positions[variable]}
+                record |= {"kind": "real", "values": values} if values else {"kind": "unit"}
+                return "domain", record | {"phases": phases} if phases else record
+            case rules.Finite(variable, fact):
+                self._add(fact)
+                record = {"variable": self._positions[variable], "relation": fact.relation}
+                return "finite", record | {"polynomial": self._polynomial(fact.entries[0])}
+            case rules.Rotate(variable, weights, order, facts):
+                self._add(*facts)
+                record = {"variable": self._positions[variable], "order": order}
+                pairs = [[self._positions[letter], weight] for letter, weight in weights.items()]
+                return "rotate", record | {"weights": pairs}
+        raise Unwritable(f"{step!r} is not a step")
+
+    def _problem(self) -> Record:
+        claim, model = self._claim, self._claim.model
+        return {
+            "bound": "infeasible" if model.sense * claim.bound == math.inf else claim.bound,
+            "sense": "minimize" if model.sense > 0 else "maximize",
+            "about": claim.about,
+            "variables": list(map(_variable, claim.variables)),
+            "objective": self._polynomial(model.objective),
+            "constraints": [
+                {"relation": each.relation, "entries": list(map(self._polynomial, each.entries))}
+                for each in model.constraints
+            ],
+        }
+
+    def lines(self, steps: Iterable[Step]) -> Iterator[str]:
+        encode = json.JSONEncoder(separators=(",", ":"), allow_nan=False).encode
+        try:
+            yield encode(self._problem())
+            for step in rules.expanded(steps):
+                if isinstance(step, rules.Verbatim):
+                    yield step.line
+                elif step not in self._in_force:
+                    rule, record = self._record(step)
+                    yield encode({"rule": rule} | record)
+        except KeyError as error:
+            raise Unwritable(f"{error} is not part of the problem") from None
+        except ValueError:
+            raise Unwritable("a number is not finite") from None
+
+
+def proof_lines(claim: Claim, steps: Iterable[Step]) -> Iterator[str]:
+    """Yield the problem's line, and then one for each step."""
+    return _Writer(claim).lines(steps)
+
+
+def holds(claim: Claim, steps: Iterable[Step]) -> bool:
+    """Tell whether the checker accepts a proof."""
+    try:
+        checker.check(list(proof_lines(claim, steps)))
+    except (Unwritable, checker.Refuted, checker.Unreadable):
+        return False
+    return True

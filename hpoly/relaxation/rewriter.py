@@ -1,0 +1,146 @@
+"""The user's polynomials over numbered variables, with each new coefficient correctly rounded."""
+
+import itertools
+import math
+from collections import defaultdict
+from collections.abc import Sequence
+from fractions import Fraction
+
+from hpoly._clock import checkpoint
+from hpoly._errors import ModelError
+from hpoly._limits import check_limit
+from hpoly.algebra.letters import CONJUGATED, KIND_BITS, REAL, UNIT, Letter, Monomial, Terms
+from hpoly.relaxation.frame import Coordinates, Frame, Shift
+from hpoly.sparsity.words import Word, cancel_units, multiply
+
+WordTerms = dict[Word, complex]
+_Exact = dict[Word, tuple[Fraction | int, Fraction | int]]
+
+
+def _exact(value: complex) -> tuple[Fraction | int, Fraction | int]:
+    return Fraction(value.real), Fraction(value.imag) if value.imag else 0
+
+
+def _add_product(total: _Exact, left: _Exact, right: _Exact) -> _Exact:
+    for first, (a, b) in left.items():
+        checkpoint()
+        for second, (c, d) in right.items():
+            word = multiply(first, second)
+            real, imag = total.get(word, (0, 0))
+            if b or d:
+                total[word] = real + a * c - b * d, imag + a * d + b * c
+            else:
+                total[word] = real + a * c, imag
+    return total
+
+
+class Rewriter:
+    """Rewrites polynomials in a frame, and if `split`, in real and imaginary parts.
+
+    Attributes
+    ----------
+    letters : list of int
+        The letter of each numbered variable.
+    """
+
+    def __init__(self, variables: tuple[Letter, ...], split: bool, frame: Frame) -> None:
+        self.letters: list[int] = []
+        self._images: dict[int, list[tuple[Word, complex]]] = {}
+        owners = []
+        for position, variable in enumerate(variables):
+            centre, scale = frame.shifts.get(variable, Shift())
+            first = len(self.letters) << KIND_BITS
+            image: list[tuple[Word, complex]]
+            if variable in frame.fixed:
+                image = []
+            elif split and not variable & REAL:
+                image = [((first | REAL,), scale), ((first + (1 << KIND_BITS) | REAL,), 1j * scale)]
+            else:
+                image = [((first | variable & REAL | UNIT * frame.is_unit(variable),), scale)]
+            self.letters += [word[0] for word, _ in image]
+            owners += [position] * len(image)
+            if centre:
+                image.append(((), centre))
+            self._images[variable.partner] = [
+                (tuple(a if a & REAL else a | CONJUGATED for a in word), factor.conjugate())
+                for word, factor in image
+            ]
+            self._images[variable] = image
+        self.coordinates = Coordinates(variables, tuple(owners), split, frame)
+        self._split, self._is_shifted = split, bool(frame.shifts)
+        self._merges = split or any(letter & UNIT for letter in self.letters)
+        self._words: dict[Monomial, Word] = {}
+        self._expansions: dict[Monomial, list[tuple[Word, complex]]] = {}
+        self._exact_images: dict[Monomial, _Exact] = {(): {(): (1, 0)}}
+
+    def knows(self, monomial: Monomial) -> bool:
+        """Tell whether the model has every variable of a monomial."""
+        return all(letter in self._images for letter in monomial)
+
+    def _exact_image(self, monomial: Monomial) -> _Exact:
+        known = self._exact_images
+        for length in range(1, len(monomial) + 1):
+            if monomial[:length] not in known:
+                last = {word: _exact(factor) for word, factor in self._images[monomial[length - 1]]}
+                known[monomial[:length]] = _add_product({}, known[monomial[: length - 1]], last)
+        return known[monomial]
+
+    def product(self, factors: Sequence[Terms]) -> WordTerms:
+        """Return a product of polynomials, multiplied out exactly and then rounded."""
+        total: _Exact = {(): (1, 0)}
+        for terms in factors:
+            own: _Exact = {}
+            for monomial, value in terms.items():
+                _add_product(own, self._exact_image(monomial), {(): _exact(value)})
+            total = _add_product({}, total, own)
+        try:
+            rounded = ((word, complex(real, imag)) for word, (real, imag) in total.items())
+            return {word: value for word, value in rounded if value}
+        except OverflowError:
+            raise ModelError("a coefficient overflowed; rescale the model") from None
+
+    def _expand(self, monomial: Monomial) -> list[tuple[Word, complex]]:
+        """Return a monomial as a sum of words times signed powers of 2 or their multiples by i."""
+        counts = [len(list(run)) for _, run in itertools.groupby(monomial, lambda a: a.variable)]
+        if self._split:
+            what = "The number of real terms in one monomial is"
+            advice = "Use the complex hierarchy"
+            check_limit("terms", math.prod(count + 1 for count in counts), what, advice)
+        sums: dict[Word, tuple[int, int]] = {(): (1, 0)}
+        for letter in monomial:
+            before, sums = sums, {}
+            for (word, (real, imag)), (new, factor) in itertools.product(
+                before.items(), self._images[letter]
+            ):
+                a, b = int(factor.real), int(factor.imag)
+                word = cancel_units(tuple(sorted(word + new)))
+                old = sums.get(word, (0, 0))
+                sums[word] = (old[0] + a * real - b * imag, old[1] + a * imag + b * real)
+        return [
+            (word, unit * math.copysign(2.0**bit, value))
+            for word, parts in sums.items()
+            for unit, value in zip((1, 1j), parts)
+            for bit in range(abs(value).bit_length())
+            if abs(value) >> bit & 1
+        ]
+
+    def __call__(self, terms: Terms) -> WordTerms:
+        """Return a polynomial over the numbered variables."""
+        if self._is_shifted:
+            return self.product([terms])
+        if not self._merges:
+            for monomial in terms:
+                if monomial not in self._words:
+                    self._words[monomial] = tuple([self._images[a][0][0][0] for a in monomial])
+            return {self._words[monomial]: value for monomial, value in terms.items()}
+        addends = defaultdict(list)
+        for monomial, value in terms.items():
+            if monomial not in self._expansions:
+                self._expansions[monomial] = self._expand(monomial)
+            for word, factor in self._expansions[monomial]:
+                addends[word].append(value * factor)
+        return {
+            word: total
+            for word, parts in addends.items()
+            if (total := complex(*map(math.fsum, zip(*[(p.real, p.imag) for p in parts]))))
+        }

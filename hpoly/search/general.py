@@ -1,0 +1,160 @@
+"""A search on any polynomial model: where its points come from, and how a claim is challenged."""
+
+import contextlib
+import functools
+import itertools
+import math
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from hpoly._clock import OutOfTime, now
+from hpoly._errors import HpolyError
+from hpoly._progress import Progress
+from hpoly.algebra.letters import UNIT
+from hpoly.algebra.model import Model
+from hpoly.points.from_moments import find_points
+from hpoly.points.local import Feasible, LocalSolver
+from hpoly.points.starts import Box, scattered
+from hpoly.proof.propagation import propagate
+from hpoly.proof.ranges import Ranges
+from hpoly.relaxation.frame import Shift
+from hpoly.relaxation.plan import Options
+from hpoly.sdp.solution import Status
+from hpoly.search.budget import Budget
+from hpoly.search.outcome import Outcome
+from hpoly.search.premises import Premises
+from hpoly.search.record import Bound, Record
+from hpoly.search.state import Search
+from hpoly.search.verdict import MINIMIZER_GAP
+
+_CHALLENGE_STARTS, _LARGE_CHALLENGE_STARTS = 30, 7
+_SMALLEST_SCALE = 1e-3  # of the largest coordinate, for a variable's own scale at a new centre
+
+
+def gap_scale(unit: float, value: float) -> float:
+    """Return the size that a gap is relative to, for an objective with that `Model.unit`."""
+    return max(abs(value), unit)
+
+
+def new_record(model: Model) -> Record[Feasible]:
+    """Return the empty record of a model."""
+    return Record(model, functools.partial(gap_scale, model.unit))
+
+
+class GeneralSearch(Search[Feasible]):
+    """A search whose points are values of the model's variables.
+
+    Attributes
+    ----------
+    listed : list of Feasible
+        The points from the relaxation with the best bound. Without that bound, a search can't tell
+        minimizers from the many points of a continuum.
+    recentred : Outcome or None
+        What the last challenge's own relaxation gave.
+    """
+
+    def __init__(
+        self,
+        record: Record[Feasible],
+        gap: float,
+        budget: Budget,
+        solver: str,
+        progress: Progress,
+        seed: int = 0,
+    ) -> None:
+        super().__init__(record, gap, budget, solver, progress)
+        self.local = LocalSolver(self.model, budget.deadline)
+        self.generator = np.random.default_rng(seed)
+        self.listed: list[Feasible] = []
+        self.recentred: Outcome | None = None
+
+    @property
+    def ranges(self) -> Ranges:
+        """The ranges under the present premises."""
+        if self.premises.ranges is None:
+            ranges = propagate(self.model.constraints, Ranges.declared(self.model.variables))
+            self.premises = replace(self.premises, ranges=ranges)
+        assert self.premises.ranges is not None
+        return self.premises.ranges
+
+    @functools.cached_property
+    def _starts(self) -> Iterator[np.ndarray]:
+        return scattered(Box(*self.ranges.box()), self.generator)
+
+    def try_starts(self, count: int, seconds: float = math.inf) -> bool:
+        """Refine the next random starts, and tell whether all of them fitted the time."""
+        self.local.deadline = min(self.budget.deadline, now() + seconds)
+        try:
+            for start in itertools.islice(self._starts, count):
+                if now() > self.local.deadline:
+                    return False
+                self.record.add_point(self.local.refine(start))
+        finally:
+            self.local.deadline = self.budget.deadline
+        return True
+
+    def look_for_points(self, outcome: Outcome, is_best: bool) -> None:
+        """See `Search`."""
+        if not outcome.has_moments:
+            return
+        record, start = self.record, now()
+        level = max([record.proved_level, *(claim.level for claim in record.claims)])
+
+        def is_optimal(point: Feasible) -> bool:
+            gap = self.model.sense * point.value - level
+            return gap <= MINIMIZER_GAP * record.scale(point.value)
+
+        points = find_points(
+            self.model,
+            outcome.plan.cliques,
+            outcome.moments,
+            is_optimal,
+            self.local,
+            self.generator,
+        )
+        for point in reversed(points):
+            record.add_point(point)
+        if is_best:
+            self.listed = points
+        outcome.times["points"] = now() - start
+
+    def centred_at(self, centre: np.ndarray, premises: Premises) -> Premises:
+        """Return premises in coordinates around a point, each scaled to that point's own size."""
+        frame, largest = premises.frame, abs(centre).max(initial=0.0) or 1.0
+        shifts = dict(frame.shifts)
+        for letter, value in zip(self.model.variables, centre.tolist()):
+            if not (letter & UNIT or letter in frame.units or letter in frame.fixed):
+                scale = 2.0 ** round(math.log2(max(abs(value), _SMALLEST_SCALE * largest)))
+                shifts[letter] = Shift(value, scale)
+        return replace(premises, frame=replace(frame, shifts=shifts))
+
+    def _solve_recentred(self, options: Options, premises: Premises) -> Outcome | None:
+        point = self.record.point
+        centre = self.local.nearest if point is None else point.point
+        if centre is None or not self.local.is_small:
+            return None
+        premises = self.centred_at(centre, premises)
+        with contextlib.suppress(HpolyError):  # the centre may be too far out to scale
+            outcome = self.solve(self.plan(options, premises), premises)
+            if outcome.answer.interrupted:
+                raise KeyboardInterrupt
+            self.look_for_points(outcome, False)
+            if outcome.certified is not None:
+                self.record.add_outcome(outcome, premises)
+            return outcome
+        return None
+
+    def challenge(self, claim: Bound) -> None:
+        """Start local solves over many scales, and then solve again around where they lead."""
+        assert claim.outcome is not None
+        self.progress.show("challenging a bound that has no proof")
+        count = _CHALLENGE_STARTS if self.local.is_small else _LARGE_CHALLENGE_STARTS
+        if not self.try_starts(count):
+            raise OutOfTime
+        self.recentred = self._solve_recentred(claim.outcome.plan.options, claim.premises)
+        status = self.recentred and self.recentred.answer.status
+        if claim.level == math.inf and status in (Status.OPTIMAL, Status.INACCURATE):
+            self.record.claims = [other for other in self.record.claims if other is not claim]
+        self.record.challenged.add(claim)

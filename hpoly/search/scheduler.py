@@ -1,0 +1,141 @@
+"""Shares a search's time among its moves.
+
+A move is a generator. Each value that it yields is an `Offer` of its next step, and resuming it
+takes that step. What a step gained is read off the record.
+"""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+from hpoly._clock import OutOfTime, now
+from hpoly._errors import TooLargeError
+from hpoly.search import verdict
+from hpoly.search.state import Search
+from hpoly.search.verdict import Ending
+
+_GAIN_WEIGHT = 6.0  # how many times more time a move gets whose last step closed the whole gap
+_MEMORY = 0.5  # the share of its earlier gain that a move keeps at each step
+_FILLER_WEIGHT = 0.15
+_ESTIMATE_SLACK = 3.0  # a step that is this much over the time left may still give a bound
+_PROOF_SECONDS, _PROOF_FACTOR = 10.0, 3.0  # spent on a proof, once a claim has survived
+
+
+class Offer(NamedTuple):
+    """A step's estimated seconds.
+
+    Attributes
+    ----------
+    is_filler : bool
+        Whether the step can only find points, so that the search doesn't go on for it.
+    is_partial : bool
+        Whether the step only prepares another, so that no gain is expected of it.
+    """
+
+    seconds: float
+    is_filler: bool = False
+    is_partial: bool = False
+
+
+Move = Iterator[Offer]
+WAIT = Offer(math.inf)  # the move has nothing to offer until another has taken a step
+
+
+@dataclass
+class _Entry:
+    move: Move
+    offer: Offer = Offer(0.0, is_partial=True)
+    spent: float = 0.0
+    gain: float = 0.0
+
+    @property
+    def priority(self) -> float:
+        """The time that the move will have had, less for one that has been gaining."""
+        weight = _FILLER_WEIGHT if self.offer.is_filler else 1 + _GAIN_WEIGHT * self.gain
+        return (self.spent + self.offer.seconds) / weight
+
+
+def _gain(before: float, after: float, target: float) -> float:
+    """Return the share of the gap that a rise of the proved level has closed."""
+    if not after > before:
+        return 0.0
+    if before == -math.inf:
+        return _MEMORY
+    return min(1.0, (after - before) / max(min(target - before, abs(before) + abs(after)), 1e-300))
+
+
+class _Scheduler:
+    def __init__(self, search: Search[Any], moves: list[Move]) -> None:
+        self._search = search
+        self._entries = list(map(_Entry, moves))
+        self._stop_proving = math.inf
+
+    def _take(self, entry: _Entry) -> None:
+        record, start = self._search.record, now()
+        before, offer = record.proved_level, entry.offer
+        try:
+            entry.offer = next(entry.move)
+        except StopIteration:
+            self._entries.remove(entry)
+        except TooLargeError as error:
+            self._entries.remove(entry)
+            self._search.refusal = self._search.refusal or error
+        entry.spent += now() - start
+        if not offer.is_partial and offer != WAIT:
+            gain = _gain(before, record.proved_level, record.point_level)
+            entry.gain = max(gain, _MEMORY * entry.gain)
+
+    def _choose(self) -> _Entry | None:
+        for entry in [entry for entry in self._entries if entry.offer == WAIT]:
+            self._take(entry)
+        left = min(self._search.budget.left, self._stop_proving - now())
+        ready = [entry for entry in self._entries if entry.offer != WAIT]
+        fitting = [entry for entry in ready if entry.offer.seconds <= left]
+        if any(not entry.offer.is_filler for entry in fitting):
+            return min(fitting, key=lambda entry: entry.priority)
+        others = [entry for entry in ready if not entry.offer.is_filler]
+        cheapest = min(others, key=lambda entry: entry.offer.seconds, default=None)
+        is_worthwhile = cheapest is not None and (
+            self._search.record.proved is None or cheapest.offer.seconds <= _ESTIMATE_SLACK * left
+        )
+        return cheapest if is_worthwhile and self._stop_proving == math.inf else None
+
+    def _is_settled(self) -> bool:
+        search, record = self._search, self._search.record
+        claim = verdict.closing_claim(record, search.gap)
+        if not verdict.is_proved(record, search.gap) and claim and claim not in record.challenged:
+            search.challenge(claim)
+        if verdict.is_proved(record, search.gap):
+            return True
+        if verdict.settling_bound(record, search.gap) is None:
+            self._stop_proving = math.inf
+        elif self._stop_proving == math.inf:
+            self._stop_proving = now() + max(_PROOF_SECONDS, _PROOF_FACTOR * search.budget.used)
+        return now() > self._stop_proving
+
+    def run(self) -> Ending:
+        while not self._is_settled():
+            if not self._search.budget.left:
+                return Ending.TIME
+            if self._search.record.contradiction:
+                return Ending.EXHAUSTED
+            entry = self._choose()
+            if entry is not None:
+                self._take(entry)
+            elif any(not e.offer.is_filler and e.offer != WAIT for e in self._entries):
+                return Ending.TOO_SLOW
+            else:
+                return Ending.EXHAUSTED if self._search.refusal is None else Ending.TOO_LARGE
+        return Ending.SETTLED
+
+
+def conduct(search: Search[Any], opening: Iterator[Move]) -> Ending:
+    """Run a search to its end. The `opening` takes the first steps, and yields the moves."""
+    try:
+        with search.budget.enforced():
+            return _Scheduler(search, list(opening)).run()
+    except OutOfTime:
+        return Ending.TIME
+    except KeyboardInterrupt:
+        return Ending.INTERRUPTED

@@ -1,0 +1,125 @@
+"""What the moves of a search share, whatever kind of point it looks for."""
+
+import time
+from collections.abc import Hashable
+from typing import Generic
+
+from hpoly._errors import TooLargeError
+from hpoly._garbage import collector_paused
+from hpoly._progress import Progress
+from hpoly.algebra.model import Model
+from hpoly.relaxation.plan import Options, Plan, make_plan, plan_cover
+from hpoly.relaxation.program import Program, lower
+from hpoly.search.budget import Budget
+from hpoly.search.outcome import Outcome
+from hpoly.search.premises import Premises
+from hpoly.search.record import Bound, Point, Record, Row
+from hpoly.search.run import Request, run
+from hpoly.solvers.settings import Settings
+
+
+def plan_of(program: Program, options: Options) -> Plan:
+    """Return the cliques and blocks of a relaxation."""
+    with collector_paused():
+        return make_plan(program, *plan_cover(program, options), verbose=False)
+
+
+class Search(Generic[Point]):
+    """Solves relaxations of one model within a budget, and records what they show.
+
+    Attributes
+    ----------
+    premises : Premises
+        All that has been derived so far.
+    latest : Outcome or None
+        The last relaxation that was recorded.
+    refusal : TooLargeError or None
+        Why the first step that was too large was left out.
+    """
+
+    def __init__(
+        self, record: Record[Point], gap: float, budget: Budget, solver: str, progress: Progress
+    ) -> None:
+        self.record, self.model, self.gap = record, record.model, gap
+        self.budget, self.solver, self.progress = budget, solver, progress
+        self.premises = Premises()
+        self.latest: Outcome | None = None
+        self.latest_premises = self.premises
+        self.refusal: TooLargeError | None = None
+        self.verbose: bool | None = False  # of each relaxation's own solve
+        self._programs: dict[str, tuple[Premises, Program]] = {}
+        self._solved: set[Hashable] = set()
+        self._step_start = time.monotonic()
+
+    def look_for_points(self, outcome: Outcome, is_best: bool) -> None:
+        """Look for points after a relaxation."""
+        raise NotImplementedError
+
+    def challenge(self, claim: Bound) -> None:
+        """Try to refute an unproved bound. If the attempt is whole, note that it was made."""
+        raise NotImplementedError
+
+    def program(self, hierarchy: str, premises: Premises) -> Program:
+        """Return the model under some premises, rewritten for a hierarchy."""
+        if hierarchy not in self._programs or self._programs[hierarchy][0] is not premises:
+            with collector_paused():
+                model = self.model.extended(premises.facts)
+                self._programs[hierarchy] = premises, lower(model, hierarchy, premises.frame)
+        return self._programs[hierarchy][1]
+
+    def plan(self, options: Options, premises: Premises, model: Model | None = None) -> Plan:
+        """Return a relaxation under some premises, of this search's model or of another."""
+        if model is None:
+            return plan_of(self.program(options.hierarchy, premises), options)
+        with collector_paused():
+            program = lower(model.extended(premises.facts), options.hierarchy, premises.frame)
+        return plan_of(program, options)
+
+    def is_new(self, plan: Plan, premises: Premises) -> bool:
+        """Tell whether a relaxation is yet to be taken, and note that it has been."""
+        key = plan.options.hierarchy, plan.structure, premises
+        is_new = key not in self._solved
+        self._solved.add(key)
+        return is_new
+
+    def solve(self, plan: Plan, premises: Premises, tol: float = 1e-8) -> Outcome:
+        """Solve a relaxation in the time left, without recording it."""
+        settings = Settings(tol, deadline=self.budget.deadline, verbose=bool(self.verbose))
+        with Progress("solve", self.verbose) as progress:
+            return run(plan, Request(self.solver, settings), progress, premises.ranges)
+
+    def gap_text(self) -> str:
+        """Return the proved gap for a progress line, or nothing."""
+        gap = self.record.gap_to(self.record.proved_level)
+        return f"; the gap is {gap:.3%}" if self.record.point and gap < float("inf") else ""
+
+    def close_row(self, row: Row) -> None:
+        """Note in a row of the table what is known after its step."""
+        record, moment = self.record, time.monotonic()
+        if record.point is not None:
+            row.value = record.point.value
+            row.gap = record.gap_to(record.proved_level) if record.proved else None
+        row.seconds += moment - self._step_start
+        self._step_start = moment
+
+    def relax(self, name: str, plan: Plan, premises: Premises, tol: float = 1e-8) -> Outcome:
+        """Solve a relaxation, record what it shows, and look for points."""
+        self.progress.show(f"{name}, blocks up to {plan.max_block}" + self.gap_text())
+        outcome = self.solve(plan, premises, tol)
+        sense = self.model.sense
+
+        def capped(bound: float) -> float:
+            return sense * min(sense * bound, premises.ceiling) + 0.0
+
+        certified = None if outcome.certified is None else capped(outcome.certified)
+        row = Row(name, plan.max_block, outcome.answer.status, capped(outcome.bound), certified)
+        self.record.rows.append(row)
+        self.latest, self.latest_premises = outcome, premises
+        try:
+            is_best = self.record.add_outcome(outcome, premises)
+            if outcome.answer.interrupted:
+                raise KeyboardInterrupt
+            self.look_for_points(outcome, is_best)
+        finally:
+            self.close_row(row)
+        return outcome

@@ -1,0 +1,125 @@
+"""The one place where points and bounds become a verdict.
+
+A proved bound outranks an unproved one. A claim without proof counts only once it has survived a
+challenge, and a contradiction is never a success.
+"""
+
+import math
+from dataclasses import dataclass
+from enum import Enum, auto
+from typing import Any
+
+from hpoly.sdp.solution import Status
+from hpoly.search.outcome import Outcome
+from hpoly.search.record import Bound, Point, Record
+
+MINIMIZER_GAP = 1e-5
+
+
+class Ending(Enum):
+    """Why a search ended."""
+
+    SETTLED = auto()
+    INTERRUPTED = auto()
+    TIME = auto()
+    TOO_SLOW = auto()  # steps remain, but none fits the time
+    TOO_LARGE = auto()  # steps remain, but none fits the memory
+    EXHAUSTED = auto()
+
+
+@dataclass(frozen=True)
+class Verdict:
+    """What may be said, in the user's units.
+
+    Attributes
+    ----------
+    proved : bool
+        Whether a certificate backs a closed gap or infeasibility.
+    is_closed : bool
+        Whether the best point is within the gap of a bound that counts, proved or not.
+    source : Bound or None
+        Where `bound` comes from.
+    """
+
+    status: Status
+    bound: float
+    certified_bound: float | None
+    proved: bool
+    is_closed: bool
+    source: Bound | None
+
+
+def is_proved(record: Record[Any], gap: float) -> bool:
+    """Tell whether a proof closes the gap, or shows that there is no point."""
+    return not record.contradiction and record.gap_to(record.proved_level) <= gap
+
+
+def closing_claim(record: Record[Any], gap: float) -> Bound | None:
+    """Return an unproved bound that would settle the problem."""
+    closing = (claim for claim in reversed(record.claims) if record.gap_to(claim.level) <= gap)
+    return None if record.contradiction else next(closing, None)
+
+
+def settling_bound(record: Record[Any], gap: float) -> Bound | None:
+    """Return the bound that settles the problem: a proved one, or else a challenged claim."""
+    if is_proved(record, gap):
+        return record.proved
+    claim = closing_claim(record, gap)
+    return claim if claim in record.challenged else None
+
+
+def _certified(record: Record[Any]) -> float | None:
+    return None if record.proved is None else record.model.sense * record.proved.level + 0.0
+
+
+def judge_search(record: Record[Any], gap: float, ending: Ending) -> Verdict:
+    """Return the verdict of a search, whose `optimal` says that the gap closed."""
+    settling, sense = settling_bound(record, gap), record.model.sense
+    finite_claims = [claim for claim in record.claims if math.isfinite(claim.level)]
+    source = settling or record.proved or next(reversed(finite_claims), None)
+    status = Status.STOPPED
+    if settling is not None:
+        status = Status.INFEASIBLE if record.point is None else Status.OPTIMAL
+    elif source is None and ending != Ending.INTERRUPTED:
+        statuses = {row.status for row in record.rows}
+        if Status.UNBOUNDED in statuses and statuses <= {Status.UNBOUNDED, Status.STOPPED}:
+            status = Status.UNBOUNDED
+    level = -math.inf if source is None else source.level
+    if source and source.outcome and source.outcome.is_backed and not source.tree:
+        ceiling = source.premises.ceiling
+        if not record.refutes(source.outcome, ceiling):
+            level = min(sense * source.outcome.bound, ceiling)
+    is_closed = status == Status.OPTIMAL
+    return Verdict(
+        status, sense * level + 0.0, _certified(record), is_proved(record, gap), is_closed, source
+    )
+
+
+def judge_relaxation(record: Record[Any], outcome: Outcome, gap: float = MINIMIZER_GAP) -> Verdict:
+    """Return the verdict of one relaxation, whose `optimal` says that its SDP was solved."""
+    status, bound, certified = outcome.answer.status, outcome.bound, _certified(record)
+    is_unproved = outcome.certified is None and status in (Status.OPTIMAL, Status.INFEASIBLE)
+    is_refuted = record.refutes(outcome)
+    if is_refuted or (is_unproved and not record.challenged & set(record.claims)):
+        bound = -record.model.sense * math.inf if certified is None else certified
+        if status != Status.STOPPED:
+            status = Status.INACCURATE if certified is not None else Status.FAILED
+        if not is_refuted and not record.challenged:  # the challenge was cut short
+            status = Status.STOPPED
+    settling = settling_bound(record, gap)
+    is_closed = settling is not None and record.point is not None
+    return Verdict(status, bound, certified, is_proved(record, gap), is_closed, record.proved)
+
+
+def minimizers(record: Record[Point], candidates: list[Point]) -> list[Point]:
+    """Return the candidates that a bound shows to be optimal; the best point if none of them is."""
+    bound, best = settling_bound(record, MINIMIZER_GAP), record.point
+    if bound is None or best is None:
+        return []
+    sense = record.model.sense
+    return [
+        point
+        for point in candidates
+        if sense * best.value <= sense * point.value
+        and sense * point.value - bound.level <= MINIMIZER_GAP * record.scale(point.value)
+    ] or [best]
