@@ -193,6 +193,7 @@ class Problem(Formula):
         normal: int = 0,
         *,
         orders: Mapping[Any, int] | None = None,
+        max_clique: int | None = None,
     ) -> Relaxation:
         """Return one relaxation of the problem as it now stands.
 
@@ -217,10 +218,15 @@ class Problem(Formula):
             The normal order, which strengthens the complex hierarchy.
         orders : mapping, optional
             A higher order for single constraints, which their cliques take on.
+        max_clique : int, optional
+            The most variables in a clique, where no single term or constraint needs more. Smaller
+            cliques are cheaper and looser; they replace those of `correlative`.
         """
         start = time.perf_counter()
         chosen = self._positions(orders)
-        options = Options(d, k, correlative, term, first_order, assign, hierarchy, normal, chosen)
+        options = Options(
+            d, k, correlative, term, first_order, assign, hierarchy, normal, chosen, max_clique
+        )
         problem = self.copy()
         with collector_paused():
             program = lower(problem._snapshot(), hierarchy)

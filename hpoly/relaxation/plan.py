@@ -8,7 +8,8 @@ from typing import Any
 from hpoly._errors import OptionError, check_choice, check_count
 from hpoly._limits import SPARSER, check_limit
 from hpoly._progress import Progress
-from hpoly.algebra.letters import UNIT
+from hpoly.algebra.letters import UNIT, Terms
+from hpoly.algebra.model import Model
 from hpoly.relaxation.estimate import Size, check_bases, estimate
 from hpoly.relaxation.program import HIERARCHIES, Program
 from hpoly.sparsity import dense, term
@@ -30,6 +31,7 @@ class Options:
     hierarchy: str = "complex"
     normal: int = 0
     orders: dict[int, int] = field(default_factory=dict)
+    max_clique: int | None = None
 
     def __post_init__(self) -> None:
         check_count("d", self.d, 0, (None, "min"))
@@ -40,6 +42,7 @@ class Options:
         check_choice("assign", self.assign, ("all", "first"))
         check_choice("hierarchy", self.hierarchy, HIERARCHIES)
         check_count("normal", self.normal, 0)
+        check_count("max_clique", self.max_clique, 2, (None,))
 
     def __str__(self) -> str:
         defaults: dict[str, Any] = vars(Options()) | {"orders": self.orders}
@@ -104,6 +107,17 @@ class Plan:
         orders = self.options.orders | {index: present[index] + 1 for index in chosen.values()}
         return replace(self.options, orders=orders)
 
+    def with_objective(self, objective: Terms) -> "Plan":
+        """Return the same blocks for minimizing a polynomial whose moments they hold."""
+        program = self.program
+        model = Model(objective, 1, program.model.constraints)
+        other = replace(program, model=model, objective=program.rewriter(objective))
+        vars(model)["variables"] = program.model.variables
+        vars(other)["support"] = replace(program.support, objective=tuple(other.objective))
+        plan = replace(self, program=other)
+        vars(plan).update(structure=self.structure, size=self.size)
+        return plan
+
     def refined(self) -> "Plan":
         """Return the plan at the next sparse order."""
         if self.step is None:
@@ -130,7 +144,10 @@ def plan_cover(program: Program, options: Options) -> tuple[Options, Cover]:
             f"d={order} is too low for this problem; the smallest order is d={smallest}"
         )
     raised = {index: value for index, value in options.orders.items() if value > (order or 0)}
-    cover = cover_variables(support, order, raised, options.correlative, options.assign == "all")
+    assign_all = options.assign == "all"
+    cover = cover_variables(
+        support, order, raised, options.correlative, assign_all, options.max_clique
+    )
     return replace(options, d=order or "min", normal=int(options.normal)), cover
 
 

@@ -1,5 +1,6 @@
 """Chordal extensions and their maximal cliques, the same from run to run."""
 
+import heapq
 import itertools
 from collections.abc import Iterable
 
@@ -103,3 +104,40 @@ def maximal_cliques(graph: Graph, extension: str) -> list[Clique]:
     if extension == "max" or all(len(graph[n]) == len(part) - 1 for part in parts for n in part):
         return parts
     return cliques_of_elimination(eliminate(graph, by_fill=extension == "min-fill"))
+
+
+def capped_cliques(graph: Graph, groups: Iterable[frozenset[int]], cap: int) -> list[Clique]:
+    """Return cliques of up to `cap` nodes, and any larger groups, that together hold every group.
+
+    This is a minimum-degree elimination left incomplete. A node keeps the cap - 1 neighbours that
+    it reaches by the fewest fill edges, and only those are joined. The result need not be chordal.
+    """
+    levels = [dict.fromkeys(sorted(neighbours), 0) for neighbours in graph]
+    queue = [(len(around), node) for node, around in enumerate(levels)]
+    heapq.heapify(queue)
+    found: list[frozenset[int]] = []
+    is_gone = [False] * len(graph)
+    while queue:
+        degree, node = heapq.heappop(queue)
+        around = levels[node]
+        if is_gone[node] or degree != len(around):
+            continue
+        checkpoint()
+        is_gone[node] = True
+        kept = sorted(around, key=around.__getitem__)[: cap - 1]
+        found.append(frozenset([node, *kept]))
+        for first, second in itertools.combinations(kept, 2):
+            level = around[first] + around[second] + 1
+            if level < levels[first].get(second, level + 1):
+                levels[first][second] = levels[second][first] = level
+        for other in around:
+            del levels[other][node]
+            heapq.heappush(queue, (len(levels[other]), other))
+    holders: list[list[frozenset[int]]] = [[] for _ in graph]
+    cliques = []
+    for clique in sorted({*found, *filter(None, groups)}, key=lambda c: (-len(c), sorted(c))):
+        if not any(clique <= other for other in holders[min(clique)]):
+            cliques.append(tuple(sorted(clique)))
+            for node in clique:
+                holders[node].append(clique)
+    return sorted(cliques)

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 
 from hpoly._clock import checkpoint
-from hpoly.sparsity.chordal import Clique, Graph, graph_of, maximal_cliques
+from hpoly.sparsity.chordal import Clique, Graph, capped_cliques, graph_of, maximal_cliques
 from hpoly.sparsity.support import Support
 from hpoly.sparsity.words import variables_of
 
@@ -36,11 +36,12 @@ def cover_variables(
     raised: Mapping[int, int],
     extension: str | None,
     assign_all: bool,
+    cap: int | None = None,
 ) -> Cover:
     """Find the cliques at one `order`, or with None at the minimum initial step.
 
     `raised` gives single constraints a higher order, which the smallest clique that holds
-    each of them takes on.
+    each of them takes on. With a `cap`, cliques are larger only where one term or constraint is.
     """
     count = len(support.basis.letters)
     # A constraint at its top order is one scalar, so only its terms link variables (Remark 3.1).
@@ -51,8 +52,13 @@ def cover_variables(
             groups.add(constraint.variables)
         else:
             words.update(constraint.words)
-    graph = graph_of(count, groups | {variables_of([word]) for word in words})
-    cliques = maximal_cliques(graph, extension) if extension and count else [tuple(range(count))]
+    groups.update(variables_of([word]) for word in words)
+    graph = graph_of(count, groups)
+    cliques = [tuple(range(count))]
+    if cap is not None and count > cap:
+        cliques = capped_cliques(graph, groups, cap)
+    elif extension and count:
+        cliques = maximal_cliques(graph, extension)
 
     holding: list[set[int]] = [set() for _ in range(count)]
     for position, clique in enumerate(cliques):
