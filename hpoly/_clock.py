@@ -11,6 +11,7 @@ import threading
 import time
 from collections.abc import Iterator
 from contextvars import ContextVar
+from types import FrameType
 
 
 class OutOfTime(Exception):
@@ -70,11 +71,19 @@ def deferred_interrupt() -> Iterator[threading.Event]:
     """Turn Ctrl-C into an event, for a library that can't be left by an exception."""
     event = threading.Event()
     is_main = threading.current_thread() is threading.main_thread()
-    if not is_main or signal.getsignal(signal.SIGINT) is not signal.default_int_handler:
+    usual = signal.getsignal(signal.SIGINT)
+    if not is_main or not callable(usual):
         yield event
         return
-    signal.signal(signal.SIGINT, lambda *_: event.set())
+
+    def defer(number: int, frame: FrameType | None) -> None:
+        try:
+            usual(number, frame)
+        except KeyboardInterrupt:
+            event.set()
+
+    signal.signal(signal.SIGINT, defer)
     try:
         yield event
     finally:
-        signal.signal(signal.SIGINT, signal.default_int_handler)
+        signal.signal(signal.SIGINT, usual)

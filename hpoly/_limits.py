@@ -3,8 +3,10 @@
 import contextlib
 import math
 import os
+from collections.abc import Callable
 from dataclasses import asdict, dataclass
 from pathlib import Path
+from typing import Any
 
 from hpoly._errors import TooLargeError
 
@@ -76,6 +78,20 @@ def changed_limits() -> dict[str, float]:
     """Return the limits that the user has set; a worker keeps its own defaults for the others."""
     defaults = asdict(Limits())
     return {name: value for name, value in asdict(limits).items() if value != defaults[name]}
+
+
+def under_limits(changed: dict[str, float], function: Callable[[Any], Any], item: Any) -> Any:
+    """Call a function under the limits that the caller has set, which a worker doesn't share."""
+    before = {name: getattr(limits, name) for name in changed}
+    if before == changed:
+        return function(item)
+    try:
+        for name, value in changed.items():
+            setattr(limits, name, value)
+        return function(item)
+    finally:
+        for name, value in before.items():
+            setattr(limits, name, value)
 
 
 def check_limit(name: str, estimate: float, what: str, advice: str) -> None:

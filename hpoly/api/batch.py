@@ -6,22 +6,9 @@ from concurrent.futures import Executor, Future
 from typing import Any
 
 from hpoly._errors import OperandError
-from hpoly._limits import changed_limits, limits
+from hpoly._limits import changed_limits, under_limits
 from hpoly._progress import Progress
-
-
-def _under_limits(changed: dict[str, float], function: Callable[[Any], Any], item: Any) -> Any:
-    """Call a function under the limits that the caller has set, which a worker doesn't share."""
-    before = {name: getattr(limits, name) for name in changed}
-    if before == changed:
-        return function(item)
-    try:
-        for name, value in changed.items():
-            setattr(limits, name, value)
-        return function(item)
-    finally:
-        for name, value in before.items():
-            setattr(limits, name, value)
+from hpoly._workers import Workers, check_executor
 
 
 def run_each(
@@ -38,14 +25,24 @@ def run_each(
     if executor is None:
         yield from (attempt(function, item) for item in items)
         return
-    if not hasattr(executor, "submit"):
-        raise OperandError(f"executor must be a concurrent.futures.Executor, not {executor!r}")
+    check_executor(executor)
+    changed = changed_limits()
     futures: list[Future[Any] | Exception] = [
-        attempt(executor.submit, _under_limits, changed_limits(), function, item) for item in items
+        attempt(executor.submit, under_limits, changed, function, item) for item in items
     ]
+
+    def result(future: Future[Any]) -> Any:
+        try:
+            return attempt(future.result)
+        except KeyboardInterrupt:
+            if not isinstance(executor, Workers) or executor.is_interrupted:
+                raise
+            executor.interrupt()  # those that are running return their best so far
+            return attempt(future.result)
+
     try:
         for future in futures:
-            yield future if isinstance(future, Exception) else attempt(future.result)
+            yield future if isinstance(future, Exception) else result(future)
     finally:
         for future in futures:
             if not isinstance(future, Exception):

@@ -14,7 +14,7 @@ _BAR_WIDTH = 24
 _HISTOGRAM_ROWS = 8
 _SHOWN_ROWS = 30
 _FORMATS = {"seconds": ".2f", "gap": ".2e", "loading": ".3f"}
-_FORMATS |= dict.fromkeys(("pu", "deg", "mw", "mvar", "mva"), "z.4f")
+_FORMATS |= dict.fromkeys(("pu", "deg", "mw", "mvar", "mva", "mwh", "mvarh"), "z.4f")
 
 
 def format_cell(value: Any, column: str = "") -> str:

@@ -1,14 +1,12 @@
 """Local refinement of large problems with Ipopt. CasADi only carries the calls to it."""
 
-import itertools
 from collections.abc import Callable, Sequence
 
 import casadi
 import numpy as np
-from scipy import sparse
 
-from hpoly._clock import checkpoint, deferred_interrupt, now
-from hpoly.points.smooth import SmoothProgram
+from hpoly._clock import deferred_interrupt, now
+from hpoly.points.nlp import Nlp, Pattern
 
 _OPTIONS = {
     "print_level": 0,
@@ -18,8 +16,6 @@ _OPTIONS = {
     "bound_relax_factor": 0.0,
     "max_iter": 500,
 }
-
-Pattern = tuple[np.ndarray, np.ndarray]  # rows and columns
 
 
 class _Function(casadi.Callback):
@@ -67,67 +63,10 @@ def _sparsity(pattern: Pattern, shape: tuple[int, int]) -> tuple[casadi.Sparsity
     return casadi.Sparsity(*shape, starts.tolist(), rows[order].tolist()), order
 
 
-class Derivatives:
-    """What Ipopt needs of a smooth program: values, and first and second sparse derivatives.
-
-    Row 0 is the objective. The Hessian is of a weighted sum of the rows, and is upper triangular.
-    """
-
-    def __init__(self, program: SmoothProgram) -> None:
-        self._program, polynomials = program, program.map
-        count, height = int(program.free.sum()), polynomials.coefficients.shape[0]
-        self.bounds = np.full(count, -np.inf), np.full(count, np.inf)
-        upper = np.where(np.arange(height - 1) < program.equalities, 0, np.inf)
-        self.row_bounds = np.zeros(height - 1), upper
-        place = np.where(program.free, np.cumsum(program.free) - 1, -1)
-        rows, columns = polynomials.jacobian_pattern
-        self._kept = np.flatnonzero(place[columns] >= 0)
-        self.jacobian_pattern = rows[self._kept], place[columns[self._kept]]
-        self._transposed = polynomials.coefficients.T.tocsr()
-
-        # Each pair of a monomial's factors adds the product of the others to up to four entries.
-        factors = polynomials.factors
-        self._pairs: list[tuple[np.ndarray, np.ndarray]] = []
-        entries, sources, weights, used = [np.zeros(0, int)], [np.zeros(0, int)], [np.zeros(0)], 0
-        for first, second in itertools.combinations(range(factors.shape[1]), 2):
-            checkpoint()
-            monomials = np.flatnonzero(factors[:, second] < 2 * polynomials.count)
-            self._pairs.append((monomials, np.delete(factors[monomials], [first, second], axis=1)))
-            for (a, a_slope), (b, b_slope) in itertools.product(
-                *(polynomials.directions(factors[monomials, at]) for at in (first, second))
-            ):
-                low, high = np.minimum(place[a], place[b]), np.maximum(place[a], place[b])
-                moving = np.flatnonzero(low >= 0)
-                entries.append((low * count + high)[moving])
-                sources.append(used + moving)
-                weights.append((a_slope * b_slope * (1 + (low == high)))[moving])
-            used += len(monomials)
-        positions, targets = np.unique(np.concatenate(entries), return_inverse=True)
-        self.hessian_pattern = np.divmod(positions, count)
-        self._gather = sparse.csr_array(
-            (np.concatenate(weights), (targets, np.concatenate(sources))), (len(positions), used)
-        )
-
-    def values(self, x: np.ndarray) -> np.ndarray:
-        """Return each row."""
-        return self._program.map(self._program.point(x)).real
-
-    def jacobian(self, x: np.ndarray) -> np.ndarray:
-        """Return the entries of `jacobian_pattern`."""
-        return self._program.map.jacobian_values(self._program.point(x)).real[self._kept]
-
-    def hessian(self, x: np.ndarray, weights: np.ndarray) -> np.ndarray:
-        """Return the entries of `hessian_pattern`."""
-        point, of_monomial = self._program.point(x), self._transposed @ weights
-        letters = np.concatenate([point, point.conj(), [1]])
-        products = [of_monomial[own] * letters[others].prod(axis=1) for own, others in self._pairs]
-        return (self._gather @ np.concatenate([np.zeros(0), *products])).real
-
-
 class Ipopt:
     """Ipopt on given derivatives, set up once for any number of starts."""
 
-    def __init__(self, problem: Derivatives, **options: object) -> None:
+    def __init__(self, problem: Nlp, **options: object) -> None:
         self._problem = problem
         self._must_stop: Callable[[], bool] = bool
         count, height = len(problem.bounds[0]), len(problem.row_bounds[0])

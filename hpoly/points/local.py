@@ -60,7 +60,8 @@ class LocalSolver:
 
     @cached_property
     def _ipopt(self) -> Callable[[np.ndarray, float], np.ndarray]:
-        from hpoly.points.ipopt import Derivatives, Ipopt
+        from hpoly.points.ipopt import Ipopt
+        from hpoly.points.nlp import Derivatives
 
         return Ipopt(Derivatives(self._program)).refine
 

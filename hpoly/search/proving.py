@@ -14,6 +14,7 @@ from hpoly.proof.ranges import Ranges
 from hpoly.proof.steps import cutoff
 from hpoly.relaxation.assembly import Assembly
 from hpoly.sdp.solution import Status
+from hpoly.solvers.dispatch import Answer
 from hpoly.solvers.settings import Settings
 
 REPEATABLE_TERMS = 20_000  # an SDP up to this size may be solved again, rescaled or perturbed
@@ -89,3 +90,15 @@ class Attempts:
                 self._below_the_claim()
             if has_converged and (is_small or self.best.value == -math.inf):
                 self._inside_the_cone(solve_again)
+
+
+def as_ray_if_beyond_reach(assembly: Assembly, answer: Answer, ranges: Ranges) -> Answer:
+    """Call a relaxation infeasible if its dual proves that, as one that has run off far does."""
+    sdp, z = assembly.sdp, answer.z
+    if z is None or answer.status in (Status.OPTIMAL, Status.INFEASIBLE):
+        return answer
+    if not -sdp.constant @ z > abs(sdp.cost).sum():  # the variables are scaled to about 1
+        return answer
+    with np.errstate(all="ignore"):
+        is_proved = Prover(assembly, ray=True).prove(z, ranges, absorb=False).value > 0
+    return replace(answer, status=Status.INFEASIBLE, x=None) if is_proved else answer

@@ -23,7 +23,7 @@ from hpoly.sdp.model import BlockSDP
 from hpoly.sdp.presolve import Presolved, presolve, unchanged
 from hpoly.sdp.solution import Errors, Status
 from hpoly.search.outcome import Outcome
-from hpoly.search.proving import ACCEPTABLE, REPEATABLE_TERMS, Attempts
+from hpoly.search.proving import ACCEPTABLE, REPEATABLE_TERMS, Attempts, as_ray_if_beyond_reach
 from hpoly.solvers import dispatch
 from hpoly.solvers.settings import Settings
 
@@ -89,6 +89,7 @@ class _Run:
         )
         with self._stage("solve"):
             answer = dispatch.solve(presolved, self._request.solver, settings)
+        answer = as_ray_if_beyond_reach(assembly, answer, ranges)
         outcomes = self.outcomes
         outcomes.append(Outcome(self._plan, answer, self.times, assembly, presolved))
         if answer.z is not None:

@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Hashable
+from concurrent.futures import Executor
 from typing import Generic
 
 from hpoly._errors import TooLargeError
@@ -46,6 +47,8 @@ class Search(Generic[Point]):
         self.latest: Outcome | None = None
         self.latest_premises = self.premises
         self.refusal: TooLargeError | None = None
+        self.executor: Executor | None = None
+        self.nodes = 0
         self.verbose: bool | None = False  # of each relaxation's own solve
         self._programs: dict[str, tuple[Premises, Program]] = {}
         self._solved: set[Hashable] = set()

@@ -1,0 +1,75 @@
+"""A pool of processes that hands Ctrl-C on to the work in hand, and starts no more."""
+
+import _thread
+import functools
+import multiprocessing
+import signal
+import threading
+from collections.abc import Callable
+from concurrent.futures import Future, ProcessPoolExecutor
+from multiprocessing.synchronize import Event
+from typing import Any
+
+from hpoly._errors import OperandError
+
+
+def check_executor(executor: object) -> None:
+    """Refuse something that can't take work."""
+    if executor is not None and not hasattr(executor, "submit"):
+        raise OperandError(f"executor must be a concurrent.futures.Executor, not {executor!r}")
+
+
+class _Worker:
+    """The state of one worker. It heeds the pool's event, and not the terminal's own signal."""
+
+    stop: Event
+    is_busy = False
+
+    @classmethod
+    def start(cls, stop: Event) -> None:
+        cls.stop = stop
+        signal.signal(signal.SIGINT, cls._on_signal)
+        threading.Thread(target=cls._watch, daemon=True).start()
+
+    @classmethod
+    def _watch(cls) -> None:
+        cls.stop.wait()
+        _thread.interrupt_main()
+
+    @classmethod
+    def _on_signal(cls, *_: object) -> None:
+        if cls.is_busy and cls.stop.is_set():
+            cls.is_busy = False
+            raise KeyboardInterrupt
+
+    @classmethod
+    def run(cls, function: Callable[[], Any]) -> Any:
+        cls.is_busy = True
+        try:
+            if cls.stop.is_set():
+                raise KeyboardInterrupt
+            return function()
+        finally:
+            cls.is_busy = False
+
+
+class Workers(ProcessPoolExecutor):
+    """Processes that can be interrupted together."""
+
+    def __init__(self, count: int) -> None:
+        context = multiprocessing.get_context("spawn")
+        self._stop = context.Event()
+        super().__init__(count, context, _Worker.start, (self._stop,))
+
+    @property
+    def is_interrupted(self) -> bool:
+        """Whether `interrupt` has been called."""
+        return self._stop.is_set()
+
+    def interrupt(self) -> None:
+        """Act as Ctrl-C on the work in hand, and on all that has yet to start."""
+        self._stop.set()
+
+    def submit(self, function: Callable[..., Any], /, *args: Any, **options: Any) -> Future[Any]:
+        """Schedule a call."""
+        return super().submit(_Worker.run, functools.partial(function, *args, **options))
