@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from hpoly import ModelError, OptionError, Relaxation, Result, Table
+from hpoly._errors import check_choice
 from hpoly._optional import require
 from hpoly.opf import Report
 
@@ -13,6 +14,7 @@ __all__ = ["block_pattern", "eigenvalues", "grid", "sweep", "variable_graph"]
 _LABELLED_NODES = 40
 _SHADED_CLIQUES = 60
 _EXACT_LAYOUT_NODES = 300
+_COLOURED = {"voltage": ("vm_pu", "voltage, per unit"), "price": ("price_mwh", "price per MWh")}
 _BINDING = 1e-4  # the distance from a limit, per unit or as a share of a rating
 
 
@@ -173,17 +175,21 @@ def eigenvalues(result: Result, blocks: int = 10, ax: Any = None) -> Any:
     return ax
 
 
-def grid(report: Report, ax: Any = None) -> Any:
-    """Draw a grid's voltages, its binding limits, and the branches where the relaxation is loose.
+def grid(report: Report, ax: Any = None, *, color: str = "voltage") -> Any:
+    """Draw a grid's voltages or prices, its binding limits, and where the relaxation is loose.
 
     Parameters
     ----------
     report : hpoly.opf.Report
         With a dispatch.
     ax : matplotlib.axes.Axes, optional
+    color : {"voltage", "price"}
+        What the buses are coloured by.
     """
     import networkx
 
+    check_choice("color", color, _COLOURED)
+    column, label = _COLOURED[color]
     if report.value is None:
         raise OptionError(f"the report on {report.case} has no dispatch to draw")
     ax, graph = _axes(ax), networkx.Graph()
@@ -201,14 +207,14 @@ def grid(report: Report, ax: Any = None) -> Any:
     ]
     _lines(ax, binding, places, color="C3", linewidth=2.5, label="flow at limit")
     points, size = np.array(list(map(places.get, graph))), min(80, 4000 / len(graph) + 4)
-    buses = ax.scatter(*points.T, c=[row["vm_pu"] for row in report.buses], s=size, zorder=3)
+    buses = ax.scatter(*points.T, c=[row[column] for row in report.buses], s=size, zorder=3)
     margins = [
         min(row["vm_pu"] - row["vmin_pu"], (row["vmax_pu"] or np.inf) - row["vm_pu"])
         for row in report.buses
     ]
     ring = {"facecolors": "none", "edgecolors": "C3", "zorder": 4, "label": "voltage at limit"}
     ax.scatter(*points[np.array(margins) < _BINDING].T, s=2.5 * size, **ring)
-    ax.figure.colorbar(buses, ax=ax, label="voltage, per unit")
+    ax.figure.colorbar(buses, ax=ax, label=label)
     ax.set_title(report.case, parse_math=False)
     ax.legend(loc="upper center", bbox_to_anchor=(0.5, 0), ncols=3, frameon=False, fontsize="small")
     ax.set_axis_off()

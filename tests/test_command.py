@@ -23,7 +23,10 @@ def folder(tmp_path, monkeypatch):
 def test_one_case(folder, capsys):
     assert main(["opf", "good.m"]) == 0
     out, err = capsys.readouterr()
-    assert "good: certified within 1%" in out and "pg_mw" in out and not err
+    assert "good: certified within 1%" in out and "prices" in out and not err
+    assert len(out.splitlines()) <= 24 and "pg_mw" not in out
+    assert main(["opf", "good.m", "--details"]) == 0
+    assert "pg_mw" in capsys.readouterr().out
 
 
 @pytest.mark.parametrize("parallel", [[], ["--jobs", "2"]])

@@ -1,26 +1,26 @@
-"""The command line: ``hpoly opf CASE...``."""
+"""``hpoly opf CASE...``."""
 
 import argparse
 import contextlib
 import json
-import multiprocessing
-import os
 import sys
-import warnings
-from collections.abc import Iterator, Sequence
-from concurrent.futures import Executor, ProcessPoolExecutor
+from collections.abc import Iterator
+from concurrent.futures import Executor
 from pathlib import Path
 from typing import Any
 
-import hpoly
 from hpoly import FileError, HpolyError, OptionError, Status, Table, opf
 from hpoly._optional import require
-from hpoly.opf.certification import check_options
+from hpoly._workers import Workers
+from hpoly.opf.certification import certify_each, check_options
 from hpoly.opf.report import SUMMARY, TABLES
 
 CERTIFIED, GAP_OPEN, ERROR, INFEASIBLE, INTERRUPTED = 0, 1, 2, 3, 130
 _SEVERITY = (CERTIFIED, GAP_OPEN, INFEASIBLE, ERROR, INTERRUPTED)
-_EXIT_CODES = """\
+
+HELP = "certify AC optimal power flow"
+DESCRIPTION = "Find a dispatch, and prove how close to optimal it is."
+EXIT_CODES = """\
 exit codes, the first that applies:
   130  Ctrl-C; the best result so far is printed
   2    a mistake in the command, or a case that can't be read
@@ -29,18 +29,8 @@ exit codes, the first that applies:
   0    every case is certified"""
 
 
-def _parser() -> argparse.ArgumentParser:
-    parser = argparse.ArgumentParser(prog="hpoly", description=hpoly.__doc__)
-    command = parser.add_subparsers(dest="command", required=True).add_parser(
-        "opf",
-        help="certify AC optimal power flow",
-        description="Find a dispatch, and prove how close to optimal it is.",
-        epilog=_EXIT_CODES,
-        formatter_class=argparse.RawDescriptionHelpFormatter,
-        allow_abbrev=False,
-    )
-    for each in (parser, command):
-        each.add_argument("--version", action="version", version=f"hpoly {hpoly.__version__}")
+def add_arguments(command: argparse.ArgumentParser) -> None:
+    """Add the command's arguments."""
     add = command.add_argument
     add("cases", nargs="+", metavar="CASE", help="a MATPOWER .m or .mat file, or a PGLib name")
     add(
@@ -74,14 +64,17 @@ def _parser() -> argparse.ArgumentParser:
         help="seconds for each case (default 900)",
     )
     add("--solver", choices=["native", "clarabel", "mosek", "cvxopt", "qics"], default="native")
+    add("--objective", choices=["cost", "losses"], default="cost", help="what to minimize")
+    add("--dclines", action="store_true", help="model the dcline table")
     add("--json", action="store_true", help="print one JSON object for each case, a line each")
-    add("--details", action="store_true", help="print every voltage, output and flow, also in JSON")
+    add("--details", action="store_true", help="print every step, voltage, output, flow and limit")
     add("--csv", type=Path, metavar="DIR", help="write the summary and each case's tables there")
+    add("--write", type=Path, metavar="DIR", help="write each solved case there, as CASE.m")
+    add("--certificates", type=Path, metavar="DIR", help="write each proof there, as CASE.proof")
     add("--verbose", action="store_true", help="print each step on standard error")
     where = command.add_mutually_exclusive_group()
-    where.add_argument("--jobs", type=int, default=1, metavar="N", help="cases to solve at once")
-    where.add_argument("--scheduler", metavar="ADDRESS", help="solve on the Dask cluster there")
-    return parser
+    where.add_argument("--jobs", type=int, default=1, metavar="N", help="processes to work on")
+    where.add_argument("--scheduler", metavar="ADDRESS", help="work on the Dask cluster there")
 
 
 @contextlib.contextmanager
@@ -97,116 +90,125 @@ def _executor(arguments: argparse.Namespace) -> Iterator[Executor | None]:
         with client:
             yield client.get_executor(pure=False)
     elif arguments.jobs > 1:
-        with ProcessPoolExecutor(arguments.jobs, multiprocessing.get_context("spawn")) as pool:
-            yield pool
+        with Workers(arguments.jobs) as pool:
+            try:
+                yield pool
+            finally:
+                pool.interrupt()  # whatever is still running is no longer wanted
     else:
         yield None
 
 
-def _exit_code(outcome: opf.Report | Exception) -> int:
-    if isinstance(outcome, Exception):
-        return ERROR
-    if outcome.interrupted:
+def _exit_code(report: opf.Report) -> int:
+    if report.interrupted:
         return INTERRUPTED
-    return (
-        CERTIFIED
-        if outcome.certified
-        else INFEASIBLE
-        if outcome.status == Status.INFEASIBLE
-        else GAP_OPEN
-    )
+    if report.certified:
+        return CERTIFIED
+    return INFEASIBLE if report.status == Status.INFEASIBLE else GAP_OPEN
 
 
 def _print_report(report: opf.Report, details: bool) -> None:
-    print(report)
-    for name in TABLES if report.value is not None else ():
-        table = getattr(report, name)
-        print(f"\n{name}\n{table.to_text() if details else table}")
+    for name in ("steps", *TABLES, "dclines", "binding") if details else ():
+        if table := getattr(report, name):
+            print(f"{name}\n{table.to_text()}\n")
+    print(report, flush=True)
 
 
-def _write_tables(report: opf.Report, folder: Path, used: set[str]) -> None:
-    stem, copy = report.case, 1
-    while stem.casefold() in used:  # files of one name, from different folders
-        copy += 1
-        stem = f"{report.case}-{copy}"
-    used.add(stem.casefold())
-    for name in TABLES if report.value is not None else ():
-        getattr(report, name).to_csv(folder / f"{stem}_{name}.csv")
+class _Output:
+    """Prints and writes each case's outcome as it comes."""
+
+    def __init__(self, arguments: argparse.Namespace) -> None:
+        self._arguments = arguments
+        self.codes: list[int] = []
+        self.rows: list[dict[str, Any]] = []
+        self._stems: set[str] = set()
+        self._inputs = {
+            Path(source + suffix).resolve() for source in arguments.cases for suffix in ("", ".m")
+        }
+        for folder in filter(None, (arguments.csv, arguments.write, arguments.certificates)):
+            try:
+                folder.mkdir(parents=True, exist_ok=True)
+            except OSError as error:
+                raise FileError(f"can't make the folder {folder}: {error.strerror}") from None
+
+    def _stem(self, name: str) -> str:
+        stem, copy = name, 1
+        while stem.casefold() in self._stems:  # files of one name, from different folders
+            copy += 1
+            stem = f"{name}-{copy}"
+        self._stems.add(stem.casefold())
+        return stem
+
+    def _write(self, report: opf.Report) -> None:
+        arguments, stem = self._arguments, self._stem(report.case)
+        if arguments.certificates and report.certificate is not None:
+            report.certificate.save(arguments.certificates / f"{stem}.proof")
+        if report.value is None:
+            return
+        for name in (*TABLES, "dclines") if arguments.csv else ():
+            if name in TABLES or report.dclines:
+                getattr(report, name).to_csv(arguments.csv / f"{stem}_{name}.csv")
+        if arguments.write:
+            path = arguments.write / f"{stem}.m"
+            if path.resolve() in self._inputs and path.exists():
+                raise FileError(f"won't write over the case {path}; give --write another folder")
+            report.write_case(path)
+
+    def _fail(self, cause: str) -> None:
+        print(f"hpoly: error: {cause}", file=sys.stderr)
+        self.codes.append(ERROR)
+
+    def add(self, source: str, outcome: opf.Report | Exception) -> None:
+        arguments = self._arguments
+        if isinstance(outcome, Exception):
+            cause = str(outcome) if isinstance(outcome, HpolyError) else f"{source}: {outcome!r}"
+            self._fail(cause)
+            failure = {"case": source, "status": "failed", "certified": False, "error": cause}
+            record = dict.fromkeys(SUMMARY) | failure
+        else:
+            self.codes.append(_exit_code(outcome))
+            record = outcome.to_dict(arguments.details)
+        self.rows.append({name: record[name] for name in SUMMARY})
+        if arguments.json:
+            print(json.dumps(record), flush=True)
+        if isinstance(outcome, Exception):
+            return
+        if not arguments.json and (len(arguments.cases) == 1 or arguments.details):
+            _print_report(outcome, arguments.details)
+        try:
+            self._write(outcome)
+        except FileError as error:
+            self._fail(str(error))
 
 
-def _run(arguments: argparse.Namespace) -> int:
-    order = arguments.order if arguments.order == "auto" else float(arguments.order)
-    options = {
-        name: getattr(arguments, name)
-        for name in ("gap", "time_limit", "line_limits", "hierarchy", "solver")
-    }
-    check_options(order=order, **options)
+def run(arguments: argparse.Namespace) -> int:
+    """Certify the cases, and return the exit code."""
+    names = ("gap", "time_limit", "line_limits", "hierarchy", "solver")
+    options = {name: getattr(arguments, name) for name in names}
+    options["order"] = arguments.order if arguments.order == "auto" else float(arguments.order)
+    check_options(**options)
     if arguments.jobs < 1:
         raise OptionError(f"--jobs {arguments.jobs} is not valid; use 1 or more")
-    if arguments.csv:
-        try:
-            arguments.csv.mkdir(parents=True, exist_ok=True)
-        except OSError as error:
-            raise FileError(f"can't make the folder {arguments.csv}: {error.strerror}") from None
-    codes: list[int] = []
-    rows: list[dict[str, Any]] = []
-    stems: set[str] = set()
+    options |= {"objective": arguments.objective, "dclines": arguments.dclines}
+    options["verbose"] = arguments.verbose or None
+    output = _Output(arguments)
     try:
         with _executor(arguments) as executor:
-            outcomes = opf.certify_many(
-                arguments.cases, executor, order=order, verbose=arguments.verbose or None, **options
-            )
+            if len(arguments.cases) == 1:  # one case spreads its own work
+                outcomes = certify_each(arguments.cases, None, options | {"executor": executor})
+            else:
+                outcomes = certify_each(arguments.cases, executor, options)
             for source, outcome in zip(arguments.cases, outcomes):
-                codes.append(_exit_code(outcome))
-                if isinstance(outcome, Exception):
-                    cause = (
-                        str(outcome)
-                        if isinstance(outcome, HpolyError)
-                        else f"{source}: {outcome!r}"
-                    )
-                    print(f"hpoly: error: {cause}", file=sys.stderr)
-                    record = dict.fromkeys(SUMMARY) | {
-                        "case": source,
-                        "status": "failed",
-                        "certified": False,
-                        "error": cause,
-                    }
-                else:
-                    record = outcome.to_dict(arguments.details)
-                rows.append({name: record[name] for name in SUMMARY})
-                if arguments.json:
-                    print(json.dumps(record), flush=True)
-                if isinstance(outcome, opf.Report):
-                    if not arguments.json and (len(arguments.cases) == 1 or arguments.details):
-                        _print_report(outcome, arguments.details)
-                    if arguments.csv:
-                        _write_tables(outcome, arguments.csv, stems)
-                if codes[-1] == INTERRUPTED:
+                output.add(source, outcome)
+                # The other workers have results of their own to hand in.
+                has_others = isinstance(executor, Workers) and executor.is_interrupted
+                if INTERRUPTED in output.codes and not has_others:
                     break
     except KeyboardInterrupt:
-        codes.append(INTERRUPTED)
+        output.codes.append(INTERRUPTED)
     finally:
         if len(arguments.cases) > 1 and not arguments.json:
-            print(Table(rows).to_text())
+            print(Table(output.rows).to_text())
     if arguments.csv:
-        Table(rows).to_csv(arguments.csv / "summary.csv")
-    return max(codes, key=_SEVERITY.index)
-
-
-def main(argv: Sequence[str] | None = None) -> int:
-    """Run the command, and return its exit code."""
-    arguments = _parser().parse_args(argv)
-    if hasattr(sys.stdout, "reconfigure"):
-        sys.stdout.reconfigure(errors="backslashreplace")
-    try:
-        with warnings.catch_warnings():
-            warnings.showwarning = lambda message, *_, **__: print(
-                f"hpoly: warning: {message}", file=sys.stderr
-            )
-            return _run(arguments)
-    except HpolyError as error:
-        print(f"hpoly: error: {error}", file=sys.stderr)
-        return ERROR
-    except BrokenPipeError:  # the reader, such as head, has seen enough
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-        return GAP_OPEN
+        Table(output.rows).to_csv(arguments.csv / "summary.csv")
+    return max(output.codes, key=_SEVERITY.index)

@@ -1,8 +1,7 @@
 """A power-flow case, checked."""
 
-import warnings
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, NoReturn
 
 import numpy as np
@@ -13,11 +12,22 @@ from hpoly.opf.costs import read_cost
 
 # The fewest columns of each table, and how many are used; the missing ones are zero.
 _WIDTHS = {"bus": (13, 13), "gen": (10, 16), "branch": (11, 13), "gencost": (4, 4)}
-_LABELS = {"version", "areas", "casename", "name", "bus_name", "gentype", "genfuel"}
-_RESULTS = {"f", "et", "success", "iterations", "order", "om", "x", "mu", "raw", "cost"}
-_RESULTS |= {"var", "lin", "nle", "nli", "nln", "qdc", "nlc"}
-_IGNORED = {"dcline", "dclinecost"}
+_DC_COLUMNS = 17
+_OWN = {"baseMVA", "dcline", "dclinecost", "branch_g", "bus_name", "conventions", "skipped"}
+# Labels and the results of a solve, which are dropped without a word.
+_SILENT = {"version", "casename", "name", "internal", "f", "et", "success", "iterations", "order"}
+_SILENT |= {"om", "x", "mu", "raw", "cost", "var", "lin", "nle", "nli", "nln", "qdc", "nlc"}
+_LABELS = {"areas", "gentype", "genfuel"}
+_REFUSED = {
+    "user constraints": "A l u user_constraints userfcn",
+    "user costs or variables": "N H Cw fparm z0 zl zu user_costs user_vars",
+    "three-phase data": "bus3p buslink gen3p lc line3p load3p shunt3p xfmr3p",
+    "storage": "storage",
+    "asymmetric branches": "branch_r_asym branch_x_asym branch_g_asym branch_b_asym",
+    "DC grids and FACTS devices": "bus_dc branch_dc source_dc ssc svc tcsc vsc",
+}
 _LARGEST = 1e30
+_VERSION_2_GEN_COLUMNS, _SOLVED_1_GEN_COLUMNS, _SOLVED_1_BRANCH_COLUMNS = 21, 14, (15, 17)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -32,7 +42,17 @@ class Case:
     name : str
     baseMVA : float
     bus, gen, branch, gencost : ndarray
-        Read-only. `gencost` has no rows in a case without costs, which can't be optimized.
+        Read-only. `gencost` has no rows in a case without costs.
+    dcline, dclinecost : ndarray
+        Without rows where the case has none.
+    branch_g : ndarray
+        Each branch's charging conductance, such as a transformer's iron losses; or empty.
+    bus_name : tuple of str
+        Empty where the case has no names.
+    conventions : {"matpower", "pandapower"}
+        Under pandapower's, ratings limit the current, and no load has a fixed power factor.
+    skipped : dict
+        The fields that play no part in the optimal power flow.
     """
 
     name: str
@@ -41,36 +61,50 @@ class Case:
     gen: np.ndarray
     branch: np.ndarray
     gencost: np.ndarray
+    dcline: np.ndarray = field(default_factory=lambda: np.zeros((0, _DC_COLUMNS)))
+    dclinecost: np.ndarray = field(default_factory=lambda: np.zeros((0, 4)))
+    branch_g: np.ndarray = field(default_factory=lambda: np.zeros(0))
+    bus_name: tuple[str, ...] = ()
+    conventions: str = "matpower"
+    skipped: dict[str, Any] = field(default_factory=dict)
 
     def __repr__(self) -> str:
         sizes = f"{len(self.bus)} buses, {len(self.gen)} generators, {len(self.branch)} branches"
         return f"<Case {self.name!r}: {sizes}>"
 
 
-def _is_text(value: Any) -> bool:
-    if isinstance(value, np.ndarray):
-        return value.dtype.kind in "US" or (
-            value.dtype == object and all(map(_is_text, value.flat))
-        )
-    return isinstance(value, str) or (isinstance(value, list | tuple) and all(map(_is_text, value)))
+def texts(value: Any) -> list[str] | None:
+    """Return the strings of a text or of nested lists of them, or None if it holds other things."""
+    if isinstance(value, str):
+        return [value]
+    if isinstance(value, np.ndarray) and value.dtype.kind in "UO":
+        value = value.ravel().tolist()
+    if isinstance(value, np.ndarray) and not value.size:  # how a .mat file holds ''
+        return [""]
+    parts = list(map(texts, value)) if isinstance(value, list | tuple) else [None]
+    return None if None in parts else [text for part in parts for text in part or ()]
 
 
 def _is_empty(value: Any) -> bool:
-    return (
-        value is None or 0 in getattr(value, "shape", ()) or (isinstance(value, list) and not value)
-    )
+    if isinstance(value, list | tuple):
+        return not value
+    return value is None or 0 in getattr(value, "shape", ())
 
 
-def check_field(field: str, value: Any, where: str) -> None:
-    """Refuse a field that could change the problem and is not modelled."""
-    known = field in _WIDTHS or field in _LABELS | _RESULTS | _IGNORED | {"baseMVA"}
-    if not (
-        known or str(field).endswith(("_name", "_names")) or _is_empty(value) or _is_text(value)
-    ):
-        raise CaseError(
-            f"{where}: the field {field!r} is not modelled (user constraints and costs, reserves "
-            "and three-phase data are not); remove it to solve the case without it"
-        )
+def check_field(name: str, value: Any, where: str) -> None:
+    """Refuse a field that would change the optimum and is not modelled."""
+    for meaning, names in _REFUSED.items():
+        if name in names.split() and not _is_empty(value):
+            raise CaseError(
+                f"{where}: the field {name!r} is not modelled ({meaning}); remove it to solve the "
+                "case without it"
+            )
+
+
+def ignored_fields(case: Case) -> list[str]:
+    """Return the names of the skipped fields that are more than labels."""
+    names = (name for name, value in case.skipped.items() if texts(value) is None)
+    return sorted({name.partition(".")[0] for name in names} - _LABELS)
 
 
 class _Checker:
@@ -105,9 +139,8 @@ class _Checker:
 
     def table(self, name: str) -> np.ndarray:
         fewest, used = _WIDTHS[name]
-        if (name == "gencost" or name == "branch" and name in self._fields) and _is_empty(
-            self._fields.get(name)
-        ):
+        may_be_empty = name == "gencost" or (name == "branch" and name in self._fields)
+        if may_be_empty and _is_empty(self._fields.get(name)):
             return np.zeros((0, used))
         table = self.numbers(name)
         if table.ndim != 2 or not table.size:
@@ -115,6 +148,21 @@ class _Checker:
         if table.shape[1] < fewest:
             self.fail(name, 0, f"it has {table.shape[1]} columns, and needs {fewest}")
         return np.pad(table, ((0, 0), (0, max(0, used - table.shape[1]))))
+
+    def optional(self, name: str, columns: int) -> np.ndarray:
+        if _is_empty(self._fields.get(name)):
+            return np.zeros((0, columns))
+        table = self.numbers(name)
+        if table.ndim != 2:
+            raise CaseError(f"{self._source}: {name} must be a table")
+        return table
+
+    def costs(self, name: str, table: np.ndarray, used: np.ndarray) -> None:
+        for row in np.flatnonzero(used).tolist():
+            try:
+                read_cost(table[row])
+            except ValueError as error:
+                self.fail(name, row, str(error))
 
     def finite(self, name: str, table: np.ndarray, columns: list[int], limits: list[int]) -> None:
         for column in columns:
@@ -156,7 +204,9 @@ def _check_generators(check: _Checker, gen: np.ndarray, numbers: np.ndarray) -> 
     check.refuse("gen", ~np.isin(g[col.GEN_BUS], numbers), "unknown bus {}", g[col.GEN_BUS])
     check.ordered("gen", "P", g[col.PMIN], g[col.PMAX], on)
     check.ordered("gen", "Q", g[col.QMIN], g[col.QMAX], on)
-    has_curve = on & ((g[col.PC1] != 0) | (g[col.PC2] != 0))
+    # As in MATPOWER, a curve whose four Q values are all the same says nothing.
+    says_something = np.ptp(gen[:, col.QC1MIN : col.QC2MAX + 1], axis=1) > 0
+    has_curve = on & says_something & ((g[col.PC1] != 0) | (g[col.PC2] != 0))
     check.refuse("gen", has_curve & (g[col.PC1] >= g[col.PC2]), "Pc1 must be below Pc2")
 
 
@@ -174,12 +224,63 @@ def _check_branches(check: _Checker, branch: np.ndarray, numbers: np.ndarray) ->
     check.ordered("branch", "ang", b[col.ANGMIN], b[col.ANGMAX], on)
 
 
+def check_dc_lines(case: Case) -> None:
+    """Refuse a `dcline` table that can't be modelled. Until then it may hold anything."""
+    check, table = _Checker({}, case.name, {}), case.dcline
+    if len(table) and table.shape[1] < _DC_COLUMNS:
+        check.fail("dcline", 0, f"it has {table.shape[1]} columns, and needs {_DC_COLUMNS}")
+    finite = [col.DC_FROM, col.DC_TO, col.DC_STATUS, col.LOSS0, col.LOSS1]
+    check.finite("dcline", table, finite, list(range(col.DC_PMIN, col.LOSS0)))
+    d, on = table.T, table[:, col.DC_STATUS] > 0
+    for end in (col.DC_FROM, col.DC_TO):
+        check.refuse("dcline", ~np.isin(d[end], case.bus[:, col.NUMBER]), "unknown bus {}", d[end])
+    for quantity, low in (("P", col.DC_PMIN), ("Q", col.DC_QMINF), ("Q", col.DC_QMINT)):
+        check.ordered("dcline", quantity, d[low], d[low + 1], on)
+    check.refuse("dcline", on & (d[col.LOSS1] >= 1), "loss1 {} loses everything", d[col.LOSS1])
+    if len(case.dclinecost):
+        if len(case.dclinecost) != len(table) or case.dclinecost.shape[1] < col.COST:
+            check.fail("dclinecost", 0, "it needs one row of costs for each DC line")
+        check.costs("dclinecost", case.dclinecost, on)
+
+
+def _without_version_1_results(fields: Mapping[str, Any], check: _Checker) -> dict[str, Any]:
+    """Cut the result columns of version 1, where version 2 has curves and angle limits."""
+    if _is_empty(fields.get("gen")) or _is_empty(fields.get("branch")):
+        return dict(fields)
+    gen, branch = check.numbers("gen"), check.numbers("branch")
+    version = "".join(texts(fields.get("version")) or map(str, np.ravel(fields.get("version", []))))
+    is_solved_1 = gen.shape[1] == _SOLVED_1_GEN_COLUMNS or branch.shape[1] == 15
+    is_version_1 = version.startswith("1") or (not version and is_solved_1)
+    if not is_version_1 or gen.shape[1] >= _VERSION_2_GEN_COLUMNS:
+        return dict(fields)
+    if branch.shape[1] in _SOLVED_1_BRANCH_COLUMNS:
+        branch = branch[:, : col.ANGMIN]
+    return {**fields, "gen": gen[:, : col.PC1], "branch": branch}
+
+
+def _conductances(fields: Mapping[str, Any], check: _Checker, branches: int) -> np.ndarray:
+    values = check.optional("branch_g", 0).ravel()
+    internal = fields.get("internal")
+    in_service = np.ravel(internal.get("branch_is", [])) if isinstance(internal, Mapping) else []
+    if len(values) == len(in_service) != branches:  # pandapower keeps the rows that it dropped
+        values = values[np.asarray(in_service, dtype=bool)]
+    if len(values) not in (0, branches):
+        check.fail("branch_g", 0, f"it has {len(values)} values for {branches} branches")
+    check.finite("branch_g", values[:, None], [0], [])
+    return values
+
+
+def _plain(value: Any) -> Any:
+    return value.item() if isinstance(value, np.ndarray) and not value.ndim else value
+
+
 def make_case(
     name: str, source: str, fields: Mapping[str, Any], lines: Mapping[str, list[int]]
 ) -> Case:
     """Check the fields of a case; `lines` gives the file's line for each row, where known."""
-    for field, value in fields.items():
-        check_field(field, value, source)
+    for key, value in fields.items():
+        check_field(str(key).partition(".")[0], value, source)
+    fields = _without_version_1_results(fields, _Checker(fields, source, lines))
     check = _Checker(fields, source, lines)
     bus, gen, branch, gencost = map(check.table, _WIDTHS)
     base = check.numbers("baseMVA")
@@ -191,20 +292,25 @@ def make_case(
         _check_branches(check, branch, bus[:, col.NUMBER])
         if len(gencost) not in (0, len(gen), 2 * len(gen)):
             counts = f"{len(gencost)} rows for {len(gen)} generators"
-            check.fail(
-                "gencost",
-                len(gencost) - 1,
-                f"{counts}; it needs one each, or two with reactive costs",
-            )
-        for row in np.flatnonzero(np.resize(gen[:, col.GEN_STATUS] > 0, len(gencost))).tolist():
-            try:
-                read_cost(gencost[row])
-            except ValueError as error:
-                check.fail("gencost", row, str(error))
-    if not _is_empty(fields.get("dcline")):
-        warnings.warn(
-            f"{source}: the dcline table is ignored, as MATPOWER does by default", stacklevel=3
-        )
-    for table in (bus, gen, branch, gencost):
+            needed = "it needs one each, or two with reactive costs"
+            check.fail("gencost", len(gencost) - 1, f"{counts}; {needed}")
+        check.costs("gencost", gencost, np.resize(gen[:, col.GEN_STATUS] > 0, len(gencost)))
+    tables = [bus, gen, branch, gencost, check.optional("dcline", _DC_COLUMNS)]
+    tables += [check.optional("dclinecost", col.COST), _conductances(fields, check, len(branch))]
+    for table in tables:
         table.flags.writeable = False
-    return Case(name, base.item(), bus, gen, branch, gencost)
+    earlier = _plain(fields.get("skipped"))
+    skipped = dict(earlier) if isinstance(earlier, Mapping) else {}
+    for key, value in fields.items():
+        if str(key).partition(".")[0] not in {*_WIDTHS, *_OWN, *_SILENT} and not _is_empty(value):
+            skipped[str(key)] = value
+    names = [text.strip() for text in texts(fields.get("bus_name")) or ()]
+    is_pandapower = "internal" in fields or texts(fields.get("conventions")) == ["pandapower"]
+    return Case(
+        name,
+        base.item(),
+        *tables,
+        bus_name=tuple(names) if len(names) == len(bus) else (),
+        conventions="pandapower" if is_pandapower else "matpower",
+        skipped=skipped,
+    )

@@ -1,23 +1,27 @@
 """A dispatch for a case, with proof of how close to optimal it is."""
 
 import functools
-import math
 import sys
-import time
 from collections.abc import Iterable, Iterator
 from concurrent.futures import Executor
 from typing import Any
 
-from hpoly import OptionError, Problem
+from hpoly import OptionError
 from hpoly._errors import check_amount, check_choice, checks_keywords
 from hpoly._progress import Progress
+from hpoly._workers import check_executor
 from hpoly.api.batch import run_each
-from hpoly.opf import ladder
-from hpoly.opf.formats.reader import CaseSource, read_case
+from hpoly.opf.formats.reader import CaseSource, read_case, read_quietly
 from hpoly.opf.formulation import LINE_LIMITS
-from hpoly.opf.network import in_service
+from hpoly.opf.network import OBJECTIVES, in_service
 from hpoly.opf.report import Report
-from hpoly.opf.study import Record
+from hpoly.opf.reporting import make_report
+from hpoly.opf.search import opening
+from hpoly.opf.study import Study
+from hpoly.relaxation.program import HIERARCHIES
+from hpoly.search.budget import Budget
+from hpoly.search.scheduler import conduct
+from hpoly.solvers.dispatch import check_solver
 
 
 def check_options(
@@ -38,7 +42,8 @@ def check_options(
         raise OptionError(
             f"{line_limits!r} line limits need order 1.5 or 2; at order 1 use 'cone' or 'current'"
         )
-    Problem().relax(hierarchy=hierarchy or "complex").solve(solver)  # checks these two
+    check_choice("hierarchy", hierarchy or "complex", HIERARCHIES)
+    check_solver(solver)
 
 
 @checks_keywords
@@ -52,6 +57,9 @@ def certify(
     hierarchy: str | None = None,
     solver: str = "native",
     verbose: bool | None = None,
+    objective: str = "cost",
+    dclines: bool = False,
+    executor: Executor | None = None,
 ) -> Report:
     """Find a dispatch, check it, and prove a lower bound on the cost of any other.
 
@@ -74,40 +82,45 @@ def certify(
     verbose : bool, optional
         True prints each step on standard error and False nothing. By default a long, interactive
         run shows a progress line.
+    objective : {"cost", "losses"}
+        The cost in $/h, or the active losses in MW, which need no `gencost`.
+    dclines : bool
+        Whether to model the `dcline` table, as MATPOWER's ``toggle_dcline`` does.
+    executor : concurrent.futures.Executor, optional
+        Where to run the range solves and the nodes of a hard case.
     """
-    start = time.monotonic()
+    budget = Budget(time_limit)
     check_options(gap, time_limit, order, line_limits, hierarchy, solver)
-    case = read_case(case)
+    check_choice("objective", objective, OBJECTIVES)
+    check_choice("dclines", dclines, (False, True))
+    check_executor(executor)
+    case = read_quietly(case) if dclines else read_case(case)
     line_limits = line_limits or ("both" if order in (1.5, 2) else "cone")
-    deadline, interrupted = start + (math.inf if time_limit is None else time_limit), False
     with Progress(case.name, verbose, sys.stderr) as progress:
-        record = Record(in_service(case), line_limits, solver, start, deadline, progress)
-        try:
-            # With quadratic constraints alone "min" is order 1, but for a cost of higher degree.
-            sparse = order in (1.5, 2) or line_limits in ("quartic", "both")
-            first = record.model.problem.relax(
-                2 if order == 2 else "min",
-                1 if sparse else None,
-                first_order=True,
-                assign="first" if order == 2 else "all",
-                hierarchy=hierarchy or "complex",
-            )
-            record.step(f"order {2 if order == 2 else 1.5 if sparse else 1}", first)
-            if (
-                order == "auto"
-                and record.seconds_left
-                and not (record.is_settled(gap) or record.missing_package)
-            ):
-                ladder.climb(record, first, gap, hierarchy)
-        except KeyboardInterrupt:
-            interrupted = True
-    return record.report(case.name, gap, order == "auto", interrupted)
+        study = Study(case, in_service(case, objective, dclines), gap, budget, solver, progress)
+        study.executor = executor
+        ending = conduct(study, opening(study, order, line_limits, hierarchy))
+    about = {
+        "case": case.name,
+        "objective": objective,
+        "line_limits": line_limits,
+        "dclines": dclines,
+    }
+    return make_report(case, study, ending, order != "auto", about)
 
 
 def _certify_one(options: dict[str, Any], case: Any) -> Report:
     if isinstance(case, Exception):
         raise case
     return certify(case, **options)
+
+
+def certify_each(
+    cases: Iterable[CaseSource], executor: Executor | None, options: dict[str, Any]
+) -> Iterator[Report | Exception]:
+    """Do what `certify_many` does, with options that may hold an executor of their own."""
+    read = read_quietly if options.get("dclines") else read_case
+    return run_each(functools.partial(_certify_one, options), run_each(read, cases, None), executor)
 
 
 def certify_many(
@@ -128,6 +141,4 @@ def certify_many(
     Report or Exception
         For each case in order, as soon as it is done.
     """
-    return run_each(
-        functools.partial(_certify_one, options), run_each(read_case, cases, None), executor
-    )
+    return certify_each(cases, executor, options)

@@ -37,7 +37,23 @@ class Cost:
             while len(hull) > 1 and _slope(*hull[-2:]) >= _slope(hull[-1], point):
                 hull.pop()
             hull.append(point)
-        return [(_slope(a, b), a[1] - _slope(a, b) * a[0]) for a, b in zip(hull, hull[1:])]
+        # Along an open end the cost keeps its last slope, so no line may be steeper.
+        least = _slope(*self.points[:2]) if low == -np.inf else -np.inf
+        most = _slope(*self.points[-2:]) if high == np.inf else np.inf
+        slopes = {min(max(_slope(a, b), least), most) for a, b in zip(hull, hull[1:])}
+        return [(slope, min(y - slope * x for x, y in hull)) for slope in sorted(slopes)]
+
+    def mirrored(self) -> "Cost":
+        """Return the cost of minus the output."""
+        coefficients = (value * (-1) ** power for power, value in enumerate(self.coefficients))
+        return Cost(tuple(coefficients), tuple((-x, y) for x, y in reversed(self.points)))
+
+    def steepest(self, reach: float) -> float:
+        """Return a bound on the marginal cost, for outputs up to `reach` in size."""
+        if self.points:
+            return max(abs(_slope(a, b)) for a, b in zip(self.points, self.points[1:]))
+        powers = enumerate(self.coefficients[1:])
+        return sum((power + 1) * abs(value) * reach**power for power, value in powers)
 
 
 def _slope(first: tuple[float, float], second: tuple[float, float]) -> float:
@@ -59,7 +75,11 @@ def read_cost(row: np.ndarray) -> Cost:
         raise ValueError("a cost is not a finite number")
     if model == col.POLYNOMIAL:
         return Cost(tuple(np.trim_zeros(values[::-1], "b").tolist()))
-    outputs, costs = values[::2], values[1::2]
+    points = values.reshape(-1, 2)
+    is_new = np.append(True, np.diff(points, axis=0).any(axis=1))[: len(points)]
+    outputs, costs = points[is_new].T  # a curve may be padded by repeating a point
+    if len(outputs) == 1 < count:
+        return Cost((float(costs[0]),))
     if count < 2 or not (np.diff(outputs) > 0).all():
         raise ValueError("a piecewise-linear cost needs two or more points, with rising output")
     slopes = np.diff(costs) / np.diff(outputs)

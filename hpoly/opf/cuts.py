@@ -1,90 +1,170 @@
-"""Valid inequalities from bounds on voltages and angles, and the tightening of those bounds."""
+"""Valid inequalities from the ranges of voltages and angles, each with its proof.
+
+Below, w is a squared voltage with the range [a, b], and X is V_from conj(V_to). Every cut is left a
+little slack, which covers the round-off in its coefficients.
+"""
 
 import cmath
 import math
-from collections.abc import Callable
-from typing import Any
+from typing import NamedTuple
 
-from hpoly.opf.formulation import Formulation, half_planes
+import numpy as np
 
-_SLACK = 1e-9  # far above the round-off in a cut's coefficients, so that no cut is too deep
-_MARGIN = 1e-6  # keeps a tightened range from closing to a point
+from hpoly import Constraint, Polynomial, matrix
+from hpoly.algebra.array import scalar_terms
+from hpoly.opf.formulation import Formulation
+from hpoly.proof.identity import Gram, Identity
+from hpoly.proof.ranges import Ranges
+from hpoly.proof.refutation import by_contradiction
+from hpoly.proof.steps import Deferred, Lemma, Step, opposite
 
-Minimum = Callable[[Any], float]
+_SLACK = 1e-9
+_ROUND_OFF = 2e-14  # times the size of a cut's terms
+_LEAST_PLANE = 1e-3  # a cut whose right side can be lower is too weak to be worth its slack
 
 
-class Ranges:
-    """Ranges that hold for each voltage's modulus and each branch's angle."""
+class Side(NamedTuple):
+    """The fact that sign * g >= 0; only an equality takes the sign -1."""
 
-    def __init__(self, model: Formulation) -> None:
-        self._model = model
-        self._moduli = model.network.voltage_limits.tolist()
-        self._arcs = model.network.angle_limits.tolist()
-        self._of_bus: dict[int, list[Any]] = {}
-        self._of_branch: dict[int, list[Any]] = {}
-        self._turned: set[int] = set()
+    sign: float
+    fact: Constraint
 
-    def _branch_cuts(self, branch: int) -> list[Any]:
-        model, (low, high) = self._model, self._arcs[branch]
-        ends, rating = model.network.ends[branch].tolist(), float(model.network.ratings[branch])
-        (low_f, high_f), (low_t, high_t) = (self._moduli[bus] for bus in ends)
-        cuts = half_planes(model.products[branch], low, high) if branch in self._turned else []
-        if high_f + high_t == math.inf:
-            return cuts
-        for bus, current in zip(ends, model.currents[branch]):
-            # |I|^2 <= s^2 / |V|^2, which lies under its secant.
-            bottom, top = (limit**2 for limit in self._moduli[bus])
-            if bottom and rating < math.inf:
-                secant = (bottom + top - model.squares[bus]) / (bottom * top)
-                rounding = 1e-13 * float(abs(model.network.admittances[branch]).max()) ** 2
-                cuts.append(abs(current) ** 2 <= rating**2 * (secant + _SLACK) + rounding)
-        if high - low < math.pi:
-            # Re(X e^-i middle) >= cos(half width) |V_f| |V_t|; the product lies above McCormick's
-            # two planes, and each modulus above the secant of the square root.
-            along = (cmath.exp(-0.5j * (low + high)) * model.products[branch]).real
-            first = (model.squares[ends[0]] + low_f * high_f) / (low_f + high_f)
-            second = (model.squares[ends[1]] + low_t * high_t) / (low_t + high_t)
-            for f, t in ((low_f, low_t), (high_f, high_t)):
-                plane = t * first + f * second - f * t
-                cuts.append(along >= math.cos((high - low) / 2) * plane - _SLACK)
-        return cuts
 
-    def cuts(self) -> list[Any]:
-        """Return the constraints that the ranges imply and the relaxation does not."""
-        for branch in range(len(self._arcs)):
-            if branch not in self._of_branch:
-                self._of_branch[branch] = self._branch_cuts(branch)
-        return [*self._of_bus.values(), *(self._of_branch[b] for b in range(len(self._arcs)))]
+class Interval(NamedTuple):
+    """The range of a voltage's modulus, with any facts w - a >= 0 and b - w >= 0."""
 
-    def tighten_bus(self, bus: int, minimum: Minimum) -> None:
-        """Narrow a voltage's range, given a function that returns proved lower bounds."""
-        square, (low, high) = self._model.squares[bus], self._moduli[bus]
-        low = max(low, math.sqrt(max(0.0, minimum(square))) - _MARGIN)
-        high = min(high, math.sqrt(max(0.0, -minimum(-square))) + _MARGIN)
-        if low < high < math.inf and [low, high] != self._moduli[bus]:
-            self._moduli[bus] = [low, high]
-            self._of_bus[bus] = [square >= low * low, square <= high * high]
-            for branch in (self._model.network.ends == bus).any(axis=1).nonzero()[0].tolist():
-                self._of_branch.pop(branch, None)
+    low: float
+    high: float
+    floor: Side | None
+    cap: Side | None
 
-    def tighten_branch(self, branch: int, minimum: Minimum) -> None:
-        """Narrow a branch's arc, given a function that returns proved lower bounds."""
-        product, (low, high) = self._model.products[branch], self._arcs[branch]
-        if high - low > math.pi:
-            if not minimum(product.real) > 0:
-                return
-            low, high = -math.pi / 2, math.pi / 2
-        moduli = (self._moduli[bus] for bus in self._model.network.ends[branch])
-        least, most = map(math.prod, zip(*moduli))
-        middle, half = (low + high) / 2, (high - low) / 2
-        across = (cmath.exp(-1j * middle) * product).imag  # |V_f| |V_t| sin(angle - middle)
 
-        def reach(lowest: float) -> float:
-            sine = lowest / most if lowest > 0 else lowest / least if least else -1.0
-            return max(-half, math.asin(min(max(sine, -1.0), 1.0)) - _MARGIN)
+class Arc(NamedTuple):
+    """The range of an angle, with its half-planes if it is at most 180 degrees wide."""
 
-        low, high = middle + reach(minimum(across)), middle - reach(minimum(-across))
-        if low < high:
-            self._arcs[branch] = [low, high]
-            self._turned.add(branch)
-            self._of_branch.pop(branch, None)
+    low: float
+    high: float
+    planes: tuple[Constraint, Constraint] | None
+
+
+class Cut(NamedTuple):
+    """A fact, and the steps that prove it."""
+
+    fact: Constraint
+    steps: tuple[Step, ...]
+
+
+def _nonnegative(polynomial: Polynomial) -> Constraint:
+    return Constraint(">=", (scalar_terms(polynomial.real),), True)
+
+
+def _weighted(weight: float, *sides: Side) -> tuple[float, tuple[Constraint, ...]]:
+    return weight * math.prod(side.sign for side in sides), tuple(side.fact for side in sides)
+
+
+def _squared_size(polynomial: Polynomial, ranges: Ranges) -> float:
+    terms = scalar_terms(polynomial).items()
+    return sum(abs(c) * math.prod(ranges.radius[a.variable] for a in m) for m, c in terms) ** 2
+
+
+def _rating_gram(limit: Constraint) -> Gram:
+    """Return s^2 - |S|^2 as q M q^H / s, for the cone's matrix M and q = (-conj(S), s)."""
+    root, mirrored = math.sqrt(limit.entries[0][()].real), limit.entries[2]
+    factor = np.zeros((len(mirrored) + 1, 2), dtype=complex)
+    factor[:-1, 0], factor[-1, 1] = -np.conj([*mirrored.values()]) / root, root
+    basis = matrix([Polynomial({monomial: 1.0}) for monomial in (*mirrored, ())])
+    return Gram(limit, basis, factor.reshape(-1, 1))
+
+
+def quartic_limit(model: Formulation, branch: int, end: int, ranges: Ranges) -> Cut | None:
+    """Return |S|^2 <= s^2, which higher orders can use better than the cone."""
+    limit, flow = model.ratings.get((branch, end)), model.flows[branch][end]
+    if limit is None or limit.size == 1:
+        return None
+    square = float(model.network.ratings[branch]) ** 2
+    slack = _ROUND_OFF * (_squared_size(flow, ranges) + square)
+    if slack == math.inf:
+        return None
+    fact = _nonnegative(square + slack - flow * flow.conj())
+    return Cut(fact, (Lemma(fact), Identity(grams=(_rating_gram(limit),))))
+
+
+class _CurrentProof(Deferred):
+    """Times w, the cut's denial says |S|^2 > s^2 (1 + (w - a)(b - w) / (a b))."""
+
+    def __init__(
+        self, fact: Constraint, limit: Constraint, own: Interval, square: float, slack: float
+    ) -> None:
+        self._parts = fact, limit, own, square, slack
+
+    def expand(self) -> tuple[Step, ...]:
+        fact, limit, (low, high, floor, cap), square, slack = self._parts
+        assert floor is not None and cap is not None
+        denial = Side(1.0, opposite(fact))
+        weights = [
+            _weighted(1.0, floor, denial),
+            _weighted(low * low, denial),
+            _weighted(square / (low * high) ** 2, floor, cap),
+            _weighted(slack, floor),
+        ]
+        if limit.size == 1:
+            return by_contradiction(fact, denial.fact, [*weights, (1.0, (limit,))])
+        return by_contradiction(fact, denial.fact, weights, (_rating_gram(limit),))
+
+
+def current_cut(
+    model: Formulation, branch: int, end: int, own: Interval, ranges: Ranges
+) -> Cut | None:
+    """Return |I|^2 <= s^2 / w, with 1 / w replaced by its secant."""
+    limit = model.ratings.get((branch, end))
+    if limit is None or own.floor is None or own.cap is None:
+        return None
+    bottom, top, bus = own.low * own.low, own.high * own.high, model.network.ends[branch, end]
+    square, current = float(model.network.ratings[branch]) ** 2, model.current(branch, end)
+    size = _squared_size(model.flows[branch][end], ranges) + square * top / bottom
+    slack = _SLACK * square + 2 * _ROUND_OFF * size / bottom
+    if slack == math.inf:
+        return None
+    secant = (bottom + top - model.squares[bus]) * (square / (bottom * top))
+    fact = _nonnegative(secant + slack - current * current.conj())
+    return Cut(fact, (_CurrentProof(fact, limit, own, square, slack),))
+
+
+def lifted_cuts(
+    model: Formulation, branch: int, arc: Arc, first: Interval, second: Interval
+) -> list[Cut]:
+    """Return Re(X exp(-i middle)) >= cos(half width) P, for two planes P below |V_from| |V_to|.
+
+    The product lies above McCormick's planes, and each modulus above the secant of the square root.
+    With N the cut's denial and H the half-planes, N^2 + 2 N Re + H_1 H_2 is c^2 (P^2 - w w') less a
+    margin, and w w' - P^2 is a sum of products of the voltages' sides.
+    """
+    half = (arc.high - arc.low) / 2
+    if not (arc.planes and first.floor and first.cap and second.floor and second.cap):
+        return []
+    if not 0 < half < math.pi / 2:
+        return []
+    cosine, sine, cuts = math.cos(half), math.sin(half), []
+    along = (cmath.exp(-1j * (arc.low + half)) * model.products[branch]).real
+    squares = [model.squares[bus] for bus in model.network.ends[branch]]
+    planes = [Side(1.0, plane) for plane in arc.planes]
+    for f, t, corner in (
+        (first.low, second.low, (first.floor, second.floor)),
+        (first.high, second.high, (first.cap, second.cap)),
+    ):
+        slopes = t / (first.low + first.high), f / (second.low + second.high)
+        least = cosine * (t * first.low + f * second.low - f * t)
+        if least < _LEAST_PLANE:
+            continue
+        slack = _SLACK + 2 * _ROUND_OFF * (first.high * second.high) ** 2 / (sine * least)
+        rises = slopes[0] * (squares[0] - first.low**2) + slopes[1] * (squares[1] - second.low**2)
+        fact = _nonnegative(along - cosine * rises + (slack - least))
+        denial = Side(1.0, opposite(fact))
+        weights = [_weighted(1.0, denial, denial), _weighted(1.0, *planes)]
+        weights += [_weighted(1 / sine, denial, plane) for plane in planes]
+        weights.append(_weighted(cosine**2 * (1 - 2 * slopes[0] * slopes[1]), *corner))
+        for slope, floor, cap in zip(slopes, (first.floor, second.floor), (first.cap, second.cap)):
+            weights.append(_weighted((cosine * slope) ** 2, floor, cap))
+            weights.append(_weighted(2 * slack * cosine * slope, floor))
+        cuts.append(Cut(fact, by_contradiction(fact, denial.fact, weights)))
+    return cuts

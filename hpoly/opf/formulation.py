@@ -3,44 +3,55 @@
 import cmath
 import math
 from collections import defaultdict
-from typing import Any
+from collections.abc import Iterable
+from typing import Any, NamedTuple
 
-import numpy as np
-
-from hpoly import ComplexVars, Point, Problem, RealVar, matrix
+from hpoly import ComplexVars, Constraint, Polynomial, Problem, RealVar, matrix
+from hpoly._clock import checkpoint
 from hpoly._errors import check_choice, checks_keywords
 from hpoly._garbage import collector_paused
-from hpoly.opf.formats.reader import CaseSource, read_case
-from hpoly.opf.network import Network, in_service
+from hpoly.algebra import terms as arithmetic
+from hpoly.algebra.array import scalar_terms
+from hpoly.opf.formats.reader import CaseSource, read_case, read_quietly
+from hpoly.opf.network import OBJECTIVES, Network, in_service
+from hpoly.opf.short_branches import SHORT_IMPEDANCE, substitute
 
 LINE_LIMITS = ("cone", "current", "quartic", "both")
 
+_BALANCED = 1e-12  # per unit; what sums of fixed loads and outputs may be off by
 
-def between(expression: Any, low: float, high: float) -> list[Any]:
-    """Return the constraints of a range; equal ends are an equality, and infinite ones nothing."""
+
+class Label(NamedTuple):
+    """What a constraint is in the file's terms: a limit of a "bus", a "unit" or a "branch"."""
+
+    element: str
+    position: int
+    limit: str
+
+
+def between(expression: Polynomial, low: float, high: float) -> dict[int, Constraint]:
+    """Return the constraints of a range by side: -1, 1, or 0 for an equality of equal ends."""
+    if not expression.degree:  # a constant meets its limits unless it clearly fails them
+        value = scalar_terms(expression).get((), 0.0).real
+        if low - _BALANCED <= value <= high + _BALANCED:
+            return {}
     if low == high:
-        return [expression == low]
-    lower = [expression >= low] if low > -math.inf else []
-    return lower + ([expression <= high] if high < math.inf else [])
+        return {0: expression == low}
+    sides = {-1: expression >= low} if low > -math.inf else {}
+    return sides | ({1: expression <= high} if high < math.inf else {})
 
 
-def half_planes(product: Any, low: float, high: float) -> list[Any]:
-    """Return the constraints that keep a number's angle in an arc of at most 180 degrees."""
-    turns = -1j * cmath.exp(-1j * low), 1j * cmath.exp(-1j * high)
-    return [(turn * product).real >= 0 for turn in turns]
+def half_plane(product: Polynomial, angle: float, side: int) -> Constraint:
+    """Return the constraint that a number lies within 180 degrees below (1) or above an angle."""
+    turned = side * 1j * cmath.exp(-1j * angle) * product
+    return Constraint(">=", (scalar_terms(turned.real),), True)
 
 
-def _middle(low: float, high: float) -> float:
-    return (low + high) / 2 if math.isfinite(high - low) else min(max(0.0, low), high)
-
-
-def _split(total: float, limits: np.ndarray) -> np.ndarray:
-    """Share an output among generators, each from the middle of its range towards its limit."""
-    start = np.array([_middle(*pair) for pair in limits.tolist()])
-    excess = total - start.sum()
-    room = abs(limits[:, int(excess > 0)] - start)
-    room = np.isinf(room) if np.isinf(room).any() else room if room.any() else np.ones(len(room))
-    return start + excess * room / room.sum()
+def cone(flow: Polynomial, rating: float) -> Constraint:
+    """Return [[s, S], [conj(S), s]] >> 0."""
+    diagonal: Any = {(): rating}
+    terms = scalar_terms(flow)
+    return Constraint(">>", (diagonal, terms, arithmetic.conjugate(terms), diagonal), True)
 
 
 class Formulation:
@@ -48,12 +59,16 @@ class Formulation:
 
     Attributes
     ----------
-    voltages, squares : PolynomialArray
+    problem, exact : Problem
+        As `line_limits` asks; and with the true limits too, where those are relaxed.
+    voltages, squares : list
         V and abs(V) ** 2.
-    products : list
-        V_from conj(V_to) of each branch.
-    currents, flows : list
-        The current and the power into the two ends of each branch.
+    products, flows : list
+        V_from conj(V_to) of each branch, and the power into its two ends.
+    voltage_limits : list
+        For each bus, what `between` made of the limits on its square.
+    arcs, ratings : dict
+        By branch, its two half-planes; and by (branch, end), its exact limit.
     balances : list
         The constraints on the power that each bus takes in.
     """
@@ -62,163 +77,227 @@ class Formulation:
         check_choice("line_limits", line_limits, LINE_LIMITS)
         self.network, self.line_limits = network, line_limits
         self.problem = Problem()
-        self.voltages = ComplexVars(len(network.numbers), "V")
-        self.squares = self.voltages * self.voltages.conj()
-        self._zero = 0 * self.squares[0]
-        self._starts: dict[Any, float] = {}
-        self._outputs: list[tuple[list[int], int, Any]] = []
-        self.products: list[Any] = []
-        self.currents: list[Any] = []
-        self.flows: list[Any] = []
-        self.balances: list[list[Any]] = [[] for _ in network.numbers]
+        self.labels: dict[Constraint, Label] = {}
+        self.products: list[Polynomial] = []
+        self.flows: list[list[Polynomial]] = []
+        self.arcs: dict[int, tuple[Constraint, Constraint]] = {}
+        self.ratings: dict[tuple[int, int], Constraint] = {}
+        self.balances: list[list[Constraint]] = [[] for _ in network.numbers]
+        self._outputs: dict[tuple[int, int], Polynomial] = {}
         with collector_paused():
-            for square, (low, high) in zip(self.squares, network.voltage_limits.tolist()):
-                self.problem.subject_to(between(square, low * low or -math.inf, high * high))
-            self._add_generators(self._add_branches())
-            for bus in network.references.tolist():
-                anchor = network.anchors[bus]
-                if bus != anchor:
-                    angle = network.anchor_angles[bus] - network.anchor_angles[anchor]
-                    product = self.voltages[bus] * self.voltages[anchor].conj()
-                    self._limit_angle(product, (bus, anchor), angle, angle)
+            self._add_buses()
+            self._add_units(self._add_branches())
+            self._add_references()
+        self.exact = self.problem
+        if line_limits == "current" and not network.limits_currents:
+            self.exact = self.problem.copy().subject_to(self.ratings.values())
 
-    def _variable(self, name: str, start: float) -> Any:
-        variable = RealVar(name)
-        self._starts[variable] = start
-        return variable
+    def _add(self, constraints: Iterable[Constraint], label: Label) -> None:
+        constraints = list(constraints)
+        self.labels.update(dict.fromkeys(constraints, label))
+        self.problem.subject_to(*constraints)
 
-    def _limit_angle(self, product: Any, ends: tuple[int, int], low: float, high: float) -> None:
-        middle = cmath.exp(-0.5j * (low + high))
+    def _add_range(
+        self, expression: Polynomial, low: float, high: float, label: Label
+    ) -> dict[int, Constraint]:
+        sides = between(expression, low, high)
+        for side, constraint in sides.items():
+            self._add([constraint], label._replace(limit=label.limit + ("", "max", "min")[side]))
+        return sides
+
+    def _add_buses(self) -> None:
+        network = self.network
+        variables = list(ComplexVars(len(network.numbers), "V"))
+        self.voltages, self._series, bounds = substitute(network, variables, SHORT_IMPEDANCE)
+        self._conjugates = [voltage.conj() for voltage in self.voltages]
+        self.squares = [
+            (v * conjugate).real for v, conjugate in zip(self.voltages, self._conjugates)
+        ]
+        self.voltage_limits = []
+        for bus, (low, high) in enumerate(network.voltage_limits.tolist()):
+            checkpoint()
+            limits = low * low or -math.inf, high * high
+            self.voltage_limits.append(
+                self._add_range(self.squares[bus], *limits, Label("bus", bus, "V"))
+            )
+        self.problem.subject_to(bounds)
+
+    def _limit_angle(
+        self, product: Polynomial, ends: list[int], arc: list[float], label: Label
+    ) -> tuple[Constraint, Constraint] | None:
+        low, high = arc
+        if low < high <= low + math.pi:
+            planes = half_plane(product, low, -1), half_plane(product, high, 1)
+            self._add(planes, label)
+            return planes
+        if high - low >= 2 * math.pi:
+            return None
+        turned = cmath.exp(-0.5j * (low + high)) * product
         if low == high:
-            self.problem.subject_to((middle * product).imag == 0, (middle * product).real >= 0)
-        elif high - low <= math.pi:
-            self.problem.subject_to(half_planes(product, low, high))
-        elif high - low < 2 * math.pi:
+            self._add([turned.imag == 0, turned.real >= 0], label)
+        else:
             # Wider than a half-plane: cos(angle - middle) >= cos(half width), with a negative right
             # side, so the largest r with r^2 <= |V_from|^2 |V_to|^2 can stand for the modulus.
-            modulus, (first, second) = self._variable("r", 1.0), (self.squares[bus] for bus in ends)
-            self.problem.subject_to(
-                matrix([[first, modulus], [modulus, second]]) >> 0,
-                (middle * product).real >= math.cos((high - low) / 2) * modulus,
-            )
+            modulus, (first, second) = RealVar("r"), (self.squares[bus] for bus in ends)
+            self.problem.subject_to(matrix([[first, modulus], [modulus, second]]) >> 0)
+            self._add([turned.real >= math.cos((high - low) / 2) * modulus], label)
+        return None
 
-    def _add_branches(self) -> list[Any]:
+    def current(self, branch: int, end: int) -> Polynomial:
+        """Return the current into one end of a branch."""
+        network = self.network
+        first, second = (self.voltages[bus] for bus in network.ends[branch])
+        if branch not in self._series:
+            a, b = network.admittances[branch, end].tolist()
+            return a * first + b * second
+        series, shunt = self._series[branch], complex(network.charging[branch])
+        tap = complex(network.taps[branch])
+        return shunt * second - series if end else (series + shunt / tap * first) / tap.conjugate()
+
+    def _limit_flow(self, branch: int, end: int, rating: float) -> None:
+        network, kind, flow = self.network, self.line_limits, self.flows[branch][end]
+        label = Label("branch", branch, "rating")
+        if network.limits_currents:
+            self._add([abs(self.current(branch, end)) <= rating], label)
+            return
+        limits = [] if kind == "quartic" else [cone(flow, rating)]
+        if kind in ("quartic", "both"):
+            limits.append(abs(flow) <= rating)
+        self.ratings[branch, end] = limits[0]
+        if kind == "current":
+            self.labels[limits[0]] = label
+            lowest = float(network.voltage_limits[network.ends[branch, end], 0])
+            limits = [abs(self.current(branch, end)) <= rating / lowest] if lowest else []
+        self._add(limits, label)
+
+    def _add_branches(self) -> list[Polynomial]:
         """Add the limits of branches, and return the power that each bus must be supplied with."""
-        network, kind = self.network, self.line_limits
-        voltages, conjugates = list(self.voltages), list(self.voltages.conj())
-        demands = list(network.loads + network.shunts.conj() * self.squares)
-        lowest = network.voltage_limits[:, 0].tolist()
-        columns = network.ends, network.admittances, network.ratings, network.angle_limits
-        for ends, admittances, rating, arc in zip(*(column.tolist() for column in columns)):
-            self.products.append(voltages[ends[0]] * conjugates[ends[1]])
-            self._limit_angle(self.products[-1], ends, *arc)
-            currents = [a * voltages[ends[0]] + b * voltages[ends[1]] for a, b in admittances]
-            flows = [voltages[bus] * current.conj() for bus, current in zip(ends, currents)]
-            self.currents.append(currents)
+        network, squares = self.network, self.squares
+        own = zip(network.loads.tolist(), network.shunts.conj().tolist(), squares)
+        demands = [shunt * square + load for load, shunt, square in own]
+        columns = network.ends, network.admittances.conj(), network.ratings, network.angle_limits
+        for branch, (ends, weights, rating, arc) in enumerate(zip(*(c.tolist() for c in columns))):
+            checkpoint()
+            product = self.voltages[ends[0]] * self._conjugates[ends[1]]
+            self.products.append(product)
+            if planes := self._limit_angle(
+                product, ends, arc, Label("branch", branch, "angle limit")
+            ):
+                self.arcs[branch] = planes
+            if branch in self._series:
+                flows = [self.voltages[ends[at]] * self.current(branch, at).conj() for at in (0, 1)]
+            else:
+                flows = [
+                    weights[0][0] * squares[ends[0]] + weights[0][1] * product,
+                    weights[1][0] * product.conj() + weights[1][1] * squares[ends[1]],
+                ]
             self.flows.append(flows)
-            for bus, current, flow in zip(ends, currents, flows):
-                demands[bus] += flow
-                if rating == math.inf:
-                    continue
-                if kind in ("cone", "both"):
-                    self.problem.subject_to(matrix([[rating, flow], [flow.conj(), rating]]) >> 0)
-                if kind in ("quartic", "both"):
-                    self.problem.subject_to(abs(flow) <= rating)
-                if kind == "current" and lowest[bus]:
-                    self.problem.subject_to(abs(current) <= rating / lowest[bus])
+            for end, bus in enumerate(ends):
+                demands[bus] += flows[end]
+                if rating < math.inf:
+                    self._limit_flow(branch, end, rating)
         return demands
 
-    def _supply(self, bus: int, part: int, demand: Any, units: list[list[int]]) -> None:
-        """Meet a bus's active or reactive demand; the last unit that can vary is eliminated."""
-        limits = [self.network.output_limits[unit, part].sum(axis=0).tolist() for unit in units]
+    def _add_references(self) -> None:
+        network = self.network
+        for bus in network.references.tolist():
+            if bus != (anchor := int(network.anchors[bus])):
+                angle = network.anchor_angles[bus] - network.anchor_angles[anchor]
+                product, label = (
+                    self.voltages[bus] * self._conjugates[anchor],
+                    Label("bus", bus, "Va"),
+                )
+                self._limit_angle(product, [bus, anchor], [angle, angle], label)
+
+    def _supply(self, bus: int, part: int, demand: Polynomial, groups: list[list[int]]) -> None:
+        """Meet a bus's active or reactive demand; the last group that can vary is eliminated."""
+        limits = [self.network.output_limits[group, part].sum(axis=0).tolist() for group in groups]
         last = max((at for at, (low, high) in enumerate(limits) if low < high), default=None)
-        for at, (unit, (low, high)) in enumerate(zip(units, limits)):
+        for at, (group, (low, high)) in enumerate(zip(groups, limits)):
             if at == last:
                 continue
-            output = self._zero + low
+            output = Polynomial({}) + low
             if low < high:
-                output = self._variable(f"{'PQ'[part]}g{unit[0]}", _middle(low, high))
-                self.problem.subject_to(between(output, low, high))
-            self._outputs.append((unit, part, output))
+                output = RealVar(f"{'PQ'[part]}g{group[0]}")
+                self._add_range(output, low, high, Label("unit", group[0], "PQ"[part]))
+            self._outputs[group[0], part] = output
             demand = demand - output
-        if last is not None:
-            self._outputs.append((units[last], part, demand))
-        constraints = between(demand, *((0.0, 0.0) if last is None else limits[last]))
-        self.balances[bus] += constraints
-        self.problem.subject_to(constraints)
+        if last is None:
+            sides = self._add_range(demand, 0.0, 0.0, Label("bus", bus, "PQ"[part] + " balance"))
+        else:
+            self._outputs[groups[last][0], part] = demand
+            sides = self._add_range(
+                demand, *limits[last], Label("unit", groups[last][0], "PQ"[part])
+            )
+        self.balances[bus] += sides.values()
 
-    def _cost(self, generator: int, part: int, output: Any) -> Any:
-        base, cost = self.network.base, self.network.costs[generator][part]
-        low, high = self.network.output_limits[generator, part].tolist()
+    def _cost(self, unit: int, part: int, output: Polynomial) -> Any:
+        base, cost = self.network.base, self.network.costs[unit][part]
+        low, high = self.network.output_limits[unit, part].tolist()
         if not output.degree:
-            return cost(base * low)
+            return cost(base * scalar_terms(output).get((), 0.0).real)
         if cost.points:
             lines = cost.lines_below(base * low, base * high)
             if len(lines) == 1:
                 return lines[0][0] * base * output + lines[0][1]
-            level = self._variable("cost", cost(base * _middle(low, high)))
-            self.problem.subject_to(
-                [level >= slope * base * output + rest for slope, rest in lines]
-            )
+            level = RealVar("cost")
+            self.problem.subject_to(level >= slope * base * output + rest for slope, rest in lines)
             if math.isfinite(high - low):  # cuts off no optimum, and gives the proof a bound
                 top = max(cost(base * low), cost(base * high))
                 self.problem.subject_to(level <= top + abs(top) / 100 + 1)
             return level
-        if len(cost.coefficients) > 2 and (
-            self.line_limits != "quartic" or len(cost.coefficients) > 3
-        ):
+        degree = len(cost.coefficients) - 1
+        if degree > (2 if self.line_limits == "quartic" else 1):
             # In a variable of its own, a quadratic cost keeps order 1.
             if len(output.terms()) > 1 or output.degree > 1:
-                variable = self._variable("output", _middle(low, high))
+                variable = RealVar("output")
                 link = variable == output
-                self.balances[self.network.generator_buses[generator]].append(link)
+                self.balances[self.network.unit_buses[unit]].append(link)
                 self.problem.subject_to(link)
                 output = variable
-            is_convex = len(cost.coefficients) == 3 and cost.coefficients[2] > 0
+            is_convex = degree == 2 and cost.coefficients[2] > 0
             if math.isfinite(high - low) and not is_convex:
                 self.problem.subject_to((output - low) * (high - output) >= 0)
-        return sum(
-            value * (base * output) ** power for power, value in enumerate(cost.coefficients)
-        )
+        return sum(c * (base * output) ** power for power, c in enumerate(cost.coefficients))
 
-    def _add_generators(self, demands: list[Any]) -> None:
+    def _losses(self) -> Polynomial:
         network = self.network
-        coupled = {coupling[0] for coupling in network.couplings}
-        # Generators of a bus that differ only in their limits act as one unit.
-        units: dict[tuple[int, int], dict[int, list[int]]] = defaultdict(lambda: defaultdict(list))
-        for at, (bus, costs) in enumerate(zip(network.generator_buses.tolist(), network.costs)):
+        in_branches = sum(((a + b).real for a, b in self.flows), Polynomial({}))
+        dc_ends = range(len(network.generator_rows), len(network.costs))
+        return network.base * (in_branches - sum(self._outputs[unit, 0] for unit in dc_ends))
+
+    def _add_units(self, demands: list[Polynomial]) -> None:
+        network = self.network
+        coupled = {unit for coupling in network.couplings for unit, _, _ in coupling.terms}
+        # Units of a bus that differ only in their limits act as one.
+        groups: dict[tuple[int, int], dict[int, list[int]]] = defaultdict(lambda: defaultdict(list))
+        for at, (bus, costs) in enumerate(zip(network.unit_buses.tolist(), network.costs)):
             for part, cost in enumerate(costs):
-                units[bus, part][-1 if cost.is_zero and at not in coupled else at].append(at)
+                groups[bus, part][-1 if cost.is_zero and at not in coupled else at].append(at)
         for bus, demand in enumerate(demands):
+            checkpoint()
             for part, value in enumerate((demand.real, demand.imag)):
-                self._supply(bus, part, value, list(units[bus, part].values()))
-        outputs = {(unit[0], part): output for unit, part, output in self._outputs}
-        for at, a, b, low, high in network.couplings:
-            self.problem.subject_to(between(a * outputs[at, 0] + b * outputs[at, 1], low, high))
-        self.problem.minimize(
-            sum(self._cost(at, part, output) for (at, part), output in outputs.items())
-        )
-
-    def flat_start(self) -> dict[Any, Any]:
-        """Return voltages of angle 0 and outputs in the middle of their ranges."""
-        return {self.voltages: np.clip(1.0, *self.network.voltage_limits.T)} | self._starts
-
-    def dispatch(self, point: Point) -> tuple[np.ndarray, np.ndarray]:
-        """Return the voltages, turned to the reference angles, and each generator's P and Q."""
-        network, voltages = self.network, point[self.voltages].astype(complex)
-        turns = network.anchor_angles - np.angle(voltages)
-        outputs = np.zeros((len(network.costs), 2))
-        for unit, part, output in self._outputs:
-            outputs[unit, part] = _split(point[output].real, network.output_limits[unit, part])
-        return voltages * np.exp(1j * turns[network.anchors]), outputs
+                self._supply(bus, part, value, list(groups[bus, part].values()))
+        for name, terms, low, high in network.couplings:
+            total = sum((w * self._outputs[unit, part] for unit, part, w in terms), Polynomial({}))
+            self._add(between(total, low, high).values(), Label("unit", terms[0][0], name))
+        if network.minimizes_losses:
+            self.problem.minimize(self._losses())
+        else:
+            self.problem.minimize(
+                sum(self._cost(*key, value) for key, value in self._outputs.items())
+            )
 
 
 @checks_keywords
-def build_problem(case: CaseSource, line_limits: str = "cone") -> Problem:
-    """Return a case's AC optimal power flow, in $/h.
+def build_problem(
+    case: CaseSource, line_limits: str = "cone", *, objective: str = "cost", dclines: bool = False
+) -> Problem:
+    """Return a case's AC optimal power flow, in $/h or for losses in MW.
 
-    Its first variables are the per-unit voltages of the buses in service, in the file's order.
-    No reference angle is fixed, so a solution may be turned by any phase.
+    Its first variables are the per-unit voltages of the buses in service, in the file's order. At
+    one end of a branch of under 2e-6 per unit, the branch's current stands for the voltage. No
+    reference angle is fixed, so a solution may be turned by any phase.
 
     Parameters
     ----------
@@ -227,5 +306,10 @@ def build_problem(case: CaseSource, line_limits: str = "cone") -> Problem:
     line_limits : {"cone", "current", "quartic", "both"}
         How abs(S) <= s is written: exactly, as a 2x2 matrix inequality of order 1; relaxed to a
         limit on the current; exactly, as a quartic; or as both the cone and the quartic.
+    objective, dclines
+        As in `certify`.
     """
-    return Formulation(in_service(read_case(case)), line_limits).problem
+    check_choice("objective", objective, OBJECTIVES)
+    check_choice("dclines", dclines, (False, True))
+    case = read_quietly(case) if dclines else read_case(case)
+    return Formulation(in_service(case, objective, dclines), line_limits).problem

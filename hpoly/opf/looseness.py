@@ -4,8 +4,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hpoly import Result, matrix
+from hpoly.algebra.array import scalar_terms
+from hpoly.algebra.letters import Letter
 from hpoly.opf.formulation import Formulation
+from hpoly.opf.short_branches import SHORT_IMPEDANCE
+from hpoly.points.evaluation import PolynomialMap
+from hpoly.search.outcome import Outcome
 
 
 class Looseness(NamedTuple):
@@ -19,25 +23,41 @@ class Looseness(NamedTuple):
         For each branch, the difference between its relaxed flow and the fitted point's.
     balance : ndarray
         For each bus, the same difference in its injection.
+    voltages : ndarray
+        The fitted point's.
     """
 
     rank: np.ndarray
     flow: np.ndarray
     balance: np.ndarray
+    voltages: np.ndarray
 
 
-def measure(model: Formulation, result: Result) -> Looseness:
-    """Return the looseness of a solved relaxation."""
-    network, voltages = model.network, result.fitted_point[model.voltages]
-    squares, products = result.moment(model.squares).real, result.moment(matrix(model.products))
-    ends, conjugates = network.ends, network.admittances.conj()
-    moduli = np.sqrt(abs(squares[ends].prod(axis=1)))
-    errors = products - voltages[ends[:, 0]] * voltages[ends[:, 1]].conj()
-    flows = np.column_stack([conjugates[:, 0, 1] * errors, conjugates[:, 1, 0] * errors.conj()])
-    balance = np.zeros(len(squares), dtype=complex)
-    np.add.at(balance, ends, flows)
-    rank = np.maximum(moduli - abs(products), 0) * abs(conjugates[:, 0, 1])
-    return Looseness(rank, abs(flows).max(axis=1), abs(balance))
+class Gauge:
+    """Measures the looseness of one formulation's relaxations."""
+
+    def __init__(self, model: Formulation, variables: tuple[Letter, ...]) -> None:
+        self._network = model.network
+        self._voltages = PolynomialMap(variables, list(map(scalar_terms, model.voltages)))
+        self._entries = PolynomialMap(
+            variables, list(map(scalar_terms, model.squares + model.products))
+        )
+
+    def __call__(self, outcome: Outcome) -> Looseness:
+        """Return the looseness of a solved relaxation."""
+        network, voltages = self._network, self._voltages(outcome.fitted)
+        moments = np.nan_to_num(list(map(outcome.moments.get, self._entries.monomials)))
+        squares, products = np.split(self._entries.coefficients @ moments, [len(voltages)])
+        ends, weights = network.ends, network.admittances[:, [0, 1], [1, 0]].conj()
+        # Across a short branch the differences are below the solver's error.
+        weights *= abs(network.impedances[:, None]) >= SHORT_IMPEDANCE
+        errors = products - voltages[ends[:, 0]] * voltages[ends[:, 1]].conj()
+        flows = weights * np.column_stack([errors, errors.conj()])
+        balance = np.zeros(len(squares), dtype=complex)
+        np.add.at(balance, ends, flows)
+        moduli = np.sqrt(abs(squares[ends].prod(axis=1)))
+        rank = np.maximum(moduli - abs(products), 0) * abs(weights[:, 0])
+        return Looseness(rank, abs(flows).max(axis=1), abs(balance), voltages)
 
 
 def worst(measures: list[np.ndarray], count: int, skipped: set[int]) -> list[int]:

@@ -1,6 +1,7 @@
 """The in-service part of a case, per unit, with buses numbered from 0."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -8,36 +9,55 @@ from scipy.sparse import csgraph
 
 from hpoly import CaseError
 from hpoly.opf import columns as col
-from hpoly.opf.case import Case
+from hpoly.opf.case import Case, check_dc_lines
 from hpoly.opf.costs import Cost, read_cost
 
-_NO_LIMIT = 1e10  # MW or MVA
+OBJECTIVES = ("cost", "losses")
+
+_NO_LIMIT = 1e9  # MW or MVA; pandapower writes this for none
+
+
+class Coupling(NamedTuple):
+    """low <= sum of weight * output <= high, for terms (unit, 0 for P or 1 for Q, weight)."""
+
+    name: str
+    terms: tuple[tuple[int, int, float], ...]
+    low: float
+    high: float
 
 
 @dataclass(frozen=True, eq=False)
 class Network:
-    """Arrays over buses, generators and branches; a missing limit is infinite.
+    """Arrays over buses, units and branches; a missing limit is infinite.
+
+    The units are the generators, then the from end of each DC line, and then each to end.
 
     Attributes
     ----------
-    numbers, generator_rows, branch_rows : ndarray
-        The file's bus numbers, and its rows counted from 0.
+    bus_rows, generator_rows, dc_rows, branch_rows : ndarray
+        The rows of the case's tables, counted from 0.
+    numbers : ndarray
+        The file's bus numbers.
     anchors, anchor_angles, references : ndarray
         For each bus, the bus that fixes its island's angle, and its own Va; the reference buses.
-    output_limits : ndarray, shape (generators, 2, 2)
+    output_limits : ndarray, shape (units, 2, 2)
         For P and Q, the lower and upper limit.
     costs : list
-        For each generator, the costs of P and of Q.
-    couplings : list
-        (generator, a, b, low, high), for low <= a P + b Q <= high.
+        For each unit, the costs of P and of Q. They are zero if losses are minimized.
     ends : ndarray, shape (branches, 2)
+    impedances, taps, charging : ndarray
+        Of each branch: in series; its complex ratio; and the shunt admittance at each end.
     admittances : ndarray, shape (branches, 2, 2)
         Maps the voltages at the two ends to the currents into them.
+    limits_currents : bool
+        Whether `ratings` are of currents, and not of apparent power.
     angle_limits : ndarray, shape (branches, 2)
         An arc in radians, of the from end less the to end; [-pi, pi] where there is no limit.
     """
 
     base: float
+    minimizes_losses: bool
+    bus_rows: np.ndarray
     numbers: np.ndarray
     loads: np.ndarray
     shunts: np.ndarray
@@ -46,97 +66,170 @@ class Network:
     anchor_angles: np.ndarray
     references: np.ndarray
     generator_rows: np.ndarray
-    generator_buses: np.ndarray
+    dc_rows: np.ndarray
+    unit_buses: np.ndarray
     output_limits: np.ndarray
     costs: list[tuple[Cost, Cost]]
-    couplings: list[tuple[int, float, float, float, float]]
+    couplings: list[Coupling]
     branch_rows: np.ndarray
     ends: np.ndarray
+    impedances: np.ndarray
+    taps: np.ndarray
+    charging: np.ndarray
     admittances: np.ndarray
     ratings: np.ndarray
+    limits_currents: bool
     angle_limits: np.ndarray
 
+    @property
+    def dearest_price(self) -> float:
+        """A bound on any unit's marginal cost up to the total load, in $/MWh; 1 for losses."""
+        reach = self.base * float(abs(self.loads).sum())
+        return max((cost.steepest(reach) for pair in self.costs for cost in pair), default=0) or 1.0
 
-def _couplings(gen: np.ndarray, base: float) -> list[tuple[int, float, float, float, float]]:
-    """Return the sloped sides of capability curves, and the power factors of dispatchable loads."""
+    def unit_name(self, unit: int) -> str:
+        """Name a unit by the file's row."""
+        if unit < len(self.generator_rows):
+            return f"generator {self.generator_rows[unit] + 1}"
+        return f"DC line {self.dc_rows[(unit - len(self.generator_rows)) % len(self.dc_rows)] + 1}"
+
+    def branch_name(self, branch: int) -> str:
+        """Name a branch by the file's row and buses."""
+        first, second = self.numbers[self.ends[branch]]
+        return f"branch {self.branch_rows[branch] + 1} ({first}-{second})"
+
+
+def middle(low: float, high: float) -> float:
+    """Return the middle of a range, or of an open one the value nearest zero."""
+    return (low + high) / 2 if np.isfinite(high - low) else min(max(0.0, low), high)
+
+
+def _generator_couplings(case: Case, gen: np.ndarray) -> list[Coupling]:
+    """Return the sides of capability curves, and the power factors of dispatchable loads."""
     found = []
     for at, g in enumerate(gen.tolist()):
-        for first, second, sign in ((col.QC1MAX, col.QC2MAX, 1), (col.QC1MIN, col.QC2MIN, -1)):
-            if (g[col.PC1] or g[col.PC2]) and g[first] != g[second]:
-                slope = (g[second] - g[first]) / (g[col.PC2] - g[col.PC1])
-                limit = (g[first] - slope * g[col.PC1]) / base
-                found.append((at, -sign * slope, float(sign), -np.inf, sign * limit))
+        has_curve = g[col.PC1] < g[col.PC2] and len(set(g[col.QC1MIN : col.QC2MAX + 1])) > 1
+        sides = ((col.QC1MAX, col.QC2MAX, col.QMAX, 1), (col.QC1MIN, col.QC2MIN, col.QMIN, -1))
+        for first, second, own_limit, sign in sides if has_curve else ():
+            slope = (g[second] - g[first]) / (g[col.PC2] - g[col.PC1])
+            if slope or sign * g[first] < sign * g[own_limit]:
+                limit = sign * (g[first] - slope * g[col.PC1]) / case.baseMVA
+                terms = (at, 0, -sign * slope), (at, 1, float(sign))
+                found.append(Coupling("capability curve", terms, -np.inf, limit))
         # With both Q limits nonzero, as in some PGLib cases, the unit is an ordinary generator.
         is_load = g[col.PMIN] < 0 == g[col.PMAX] and bool(g[col.QMIN]) != bool(g[col.QMAX])
-        if is_load and np.isfinite(g[col.PMIN] + g[col.QMIN] + g[col.QMAX]):
-            found.append((at, -(g[col.QMIN] or g[col.QMAX]) / g[col.PMIN], 1.0, 0.0, 0.0))
+        is_finite = np.isfinite(g[col.PMIN] + g[col.QMIN] + g[col.QMAX])
+        if is_load and is_finite and case.conventions == "matpower":
+            terms = (at, 0, -(g[col.QMIN] or g[col.QMAX]) / g[col.PMIN]), (at, 1, 1.0)
+            found.append(Coupling("power factor", terms, 0.0, 0.0))
     return found
+
+
+def _dc_output_limits(lines: np.ndarray) -> np.ndarray:
+    """Return the limits of the from ends and then the to ends, as injections in MW and MVAr.
+
+    As in MATPOWER, a positive limit holds at the from end, and a negative one at the to end.
+    """
+    limits = lines[:, [col.DC_PMIN, col.DC_PMAX]]
+    fixed_loss, share = lines[:, [col.LOSS0]], 1 - lines[:, [col.LOSS1]]
+    sent = np.where(limits >= 0, limits, (limits + fixed_loss) / share)
+    from_ends = np.stack([-sent[:, ::-1], lines[:, [col.DC_QMINF, col.DC_QMAXF]]], axis=1)
+    to_ends = np.stack([share * sent - fixed_loss, lines[:, [col.DC_QMINT, col.DC_QMAXT]]], axis=1)
+    return np.concatenate([from_ends, to_ends])
 
 
 def _angle_limits(branch: np.ndarray) -> np.ndarray:
     """Return the arcs; the open side of a one-sided limit ends at 180 degrees."""
-    low, high = branch[:, col.ANGMIN], branch[:, col.ANGMAX]
-    unset = (low == 0) & (high == 0)
-    low, high = (
-        np.where(low <= -360, np.minimum(-180, high), low),
-        np.where(high >= 360, np.maximum(180, low), high),
-    )
-    unlimited = unset | (high - low >= 360)
+    given_low, given_high = branch[:, col.ANGMIN], branch[:, col.ANGMAX]
+    low = np.where(given_low <= -360, np.minimum(-180, given_high), given_low)
+    high = np.where(given_high >= 360, np.maximum(180, given_low), given_high)
+    unlimited = ((given_low == 0) & (given_high == 0)) | (high - low >= 360)
     return np.radians(np.where(unlimited[:, None], [-180.0, 180.0], np.column_stack([low, high])))
 
 
-def in_service(case: Case) -> Network:
+def _costs(case: Case, generator_rows: np.ndarray, dc_rows: np.ndarray) -> list[tuple[Cost, Cost]]:
+    reactive = case.gencost[len(case.gen) :]
+    costs = [
+        (read_cost(case.gencost[row]), read_cost(reactive[row]) if len(reactive) else Cost())
+        for row in generator_rows
+    ]
+    for row in dc_rows:
+        own = read_cost(case.dclinecost[row]).mirrored() if len(case.dclinecost) else Cost()
+        costs.append((own, Cost()))
+    return costs + [(Cost(), Cost())] * len(dc_rows)
+
+
+def in_service(case: Case, objective: str = "cost", dclines: bool = False) -> Network:
     """Drop isolated buses, and the generators and branches that are off or attached to them."""
-    if not len(case.gencost):
+    if objective == "cost" and not len(case.gencost):
         raise CaseError(
-            f"{case.name} has no gencost: it is a power-flow case, with no costs to optimize"
+            f"{case.name} has no gencost: it is a power-flow case, with no costs to optimize; "
+            "minimize its losses with objective='losses', or --objective losses"
         )
-    base, bus = case.baseMVA, case.bus[case.bus[:, col.TYPE] != col.ISOLATED]
+    base, bus_rows = case.baseMVA, np.flatnonzero(case.bus[:, col.TYPE] != col.ISOLATED)
+    bus = case.bus[bus_rows]
     numbers, order = bus[:, col.NUMBER], np.argsort(bus[:, col.NUMBER])
 
     def positions(values: np.ndarray) -> np.ndarray:
         return order[np.searchsorted(numbers, values, sorter=order)]
 
-    on = (case.gen[:, col.GEN_STATUS] > 0) & np.isin(case.gen[:, col.GEN_BUS], numbers)
-    gen, generator_rows = case.gen[on], np.flatnonzero(on)
-    on = (case.branch[:, col.BRANCH_STATUS] != 0) & np.isin(case.branch[:, :2], numbers).all(axis=1)
-    branch, ends = case.branch[on], positions(case.branch[on, :2])
+    def rows_in_service(is_on: np.ndarray, buses: np.ndarray) -> np.ndarray:
+        return np.flatnonzero(is_on & np.isin(buses, numbers).all(axis=1))
 
-    series = 1 / (branch[:, col.R] + 1j * branch[:, col.X])
-    own = series + 0.5j * branch[:, col.CHARGING]
+    generator_rows = rows_in_service(case.gen[:, col.GEN_STATUS] > 0, case.gen[:, :1])
+    branch_rows = rows_in_service(case.branch[:, col.BRANCH_STATUS] != 0, case.branch[:, :2])
+    gen, branch = case.gen[generator_rows], case.branch[branch_rows]
+    dc_rows, dc = np.zeros(0, dtype=int), np.zeros((0, col.LOSS1 + 1))
+    if dclines and len(case.dcline):
+        check_dc_lines(case)
+        dc_rows = rows_in_service(case.dcline[:, col.DC_STATUS] > 0, case.dcline[:, :2])
+        dc = case.dcline[dc_rows]
+
+    ends, impedances = positions(branch[:, :2]), branch[:, col.R] + 1j * branch[:, col.X]
+    conductances = case.branch_g[branch_rows] if len(case.branch_g) else 0.0
+    charging, series = (conductances + 1j * branch[:, col.CHARGING]) / 2, 1 / impedances
     ratio = np.where(branch[:, col.TAP] == 0, 1.0, branch[:, col.TAP])
-    tap = ratio * np.exp(1j * np.radians(branch[:, col.SHIFT]))
-    admittances = np.array([[own / ratio**2, -series / tap.conj()], [-series / tap, own]])
+    taps, own = ratio * np.exp(1j * np.radians(branch[:, col.SHIFT])), series + charging
+    admittances = np.array([[own / ratio**2, -series / taps.conj()], [-series / taps, own]])
 
     links = sparse.csr_array((np.ones(len(ends)), ends.T.astype(np.int32)), shape=(len(bus),) * 2)
     islands = csgraph.connected_components(links, directed=False)[1]
     ranked = np.argsort(bus[:, col.TYPE] != col.REFERENCE, kind="stable")
-    anchors = ranked[np.unique(islands[ranked], return_index=True)[1]][islands]
 
     outputs = gen[:, [[col.PMIN, col.PMAX], [col.QMIN, col.QMAX]]]
-    rating, reactive = branch[:, col.RATE_A], case.gencost[len(case.gen) :]
+    outputs = np.concatenate([outputs, _dc_output_limits(dc)])
+    couplings = _generator_couplings(case, gen)
+    for at, (fixed_loss, share) in enumerate(dc[:, [col.LOSS0, col.LOSS1]].tolist(), len(gen)):
+        terms = (at, 0, 1 - share), (at + len(dc), 0, 1.0)
+        couplings.append(Coupling("losses", terms, -fixed_loss / base, -fixed_loss / base))
+    costs = [(Cost(), Cost())] * len(outputs)
+    if objective == "cost":
+        costs = _costs(case, generator_rows, dc_rows)
+    rating, voltages = branch[:, col.RATE_A], bus[:, [col.VMIN, col.VMAX]]
     return Network(
         base=base,
+        minimizes_losses=objective == "losses",
+        bus_rows=bus_rows,
         numbers=numbers.astype(np.int64),
         loads=(bus[:, col.PD] + 1j * bus[:, col.QD]) / base,
         shunts=(bus[:, col.GS] + 1j * bus[:, col.BS]) / base,
-        voltage_limits=np.maximum(
-            np.where(bus[:, [col.VMIN, col.VMAX]] < 1e30, bus[:, [col.VMIN, col.VMAX]], np.inf), 0
-        ),
-        anchors=anchors,
+        voltage_limits=np.maximum(np.where(voltages < 1e30, voltages, np.inf), 0),
+        anchors=ranked[np.unique(islands[ranked], return_index=True)[1]][islands],
         anchor_angles=np.radians(bus[:, col.VA]),
         references=np.flatnonzero(bus[:, col.TYPE] == col.REFERENCE),
         generator_rows=generator_rows,
-        generator_buses=positions(gen[:, col.GEN_BUS]),
+        dc_rows=dc_rows,
+        unit_buses=positions(np.r_[gen[:, col.GEN_BUS], dc[:, col.DC_FROM], dc[:, col.DC_TO]]),
         output_limits=np.where(outputs * [-1, 1] >= _NO_LIMIT, [-np.inf, np.inf], outputs / base),
-        costs=[
-            (read_cost(case.gencost[row]), read_cost(reactive[row]) if len(reactive) else Cost())
-            for row in generator_rows
-        ],
-        couplings=_couplings(gen, base),
-        branch_rows=np.flatnonzero(on),
+        costs=costs,
+        couplings=couplings,
+        branch_rows=branch_rows,
         ends=ends,
+        impedances=impedances,
+        taps=taps,
+        charging=charging,
         admittances=admittances.transpose(2, 0, 1),
         ratings=np.where((rating == 0) | (rating >= _NO_LIMIT), np.inf, rating / base),
+        limits_currents=case.conventions == "pandapower",
         angle_limits=_angle_limits(branch),
     )

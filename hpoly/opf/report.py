@@ -1,30 +1,29 @@
 """What `certify` returns."""
 
-import math
+import os
+import textwrap
 from dataclasses import dataclass, field
 from typing import Any
 
-import numpy as np
-
-from hpoly import Status, Table
+from hpoly import Certificate, SolverError, Status, Table
 from hpoly.api.display import Summary, format_cell
-from hpoly.opf.dispatch_check import OperatingPoint
-from hpoly.opf.network import Network
+from hpoly.opf.formats.writer import Solved, write_solved
+from hpoly.opf.tables import plain
 
 SUMMARY = ("case", "status", "value", "bound", "certified_bound", "gap", "certified", "seconds")
 TABLES = ("buses", "generators", "branches")
 
+_DETAILS = ("verdict", "violation", "cause", "objective", "load_mw", "generation_mw", "losses_mw")
+_SHOWN_LIMITS, _SHOWN_WARNINGS, _WIDTH = 4, 3, 60
 
-def _plain(value: Any) -> Any:
-    """Return a value as JSON can hold it; it has no infinities."""
-    if isinstance(value, float) and not math.isfinite(value):
-        return None
-    return str(value) if isinstance(value, Status) else value
+
+def _empty() -> Table:
+    return Table([])
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Report(Summary):
-    """A dispatch, and how far from optimal it can be. Costs are in $/h.
+    """A dispatch, and how far from optimal it can be. Costs are in $/h, and losses in MW.
 
     Attributes
     ----------
@@ -33,11 +32,12 @@ class Report(Summary):
         With ``order="auto"``: ``optimal`` if the gap closed, ``infeasible``, or else ``stopped``.
         With a fixed order, how that relaxation ended.
     value : float or None
-        The cost of the best dispatch that passed the independent check.
+        The objective of the best dispatch that passed the independent check.
     bound, certified_bound : float
         The solver's lower bound, and the proved one or None; infinite for an infeasible case.
     gap : float or None
-        (value - certified_bound) / max(abs(value), 1).
+        (value - certified_bound) / abs(value). At a cost of zero it is relative to the cost of
+        1 MW at the dearest marginal price.
     certified : bool
         Whether `gap` is within the one asked for.
     verdict : str
@@ -49,8 +49,19 @@ class Report(Summary):
     seconds : float
     steps : Table
         The relaxations solved.
-    buses, generators, branches : Table
-        The dispatch, for the elements in service, by the file's bus numbers and rows.
+    buses, generators, branches, dclines : Table
+        The dispatch and its prices, for the elements in service, by the file's numbers and rows.
+    binding : Table
+        The limits that bind, and what one more unit of each would save.
+    load_mw, generation_mw, losses_mw : float or None
+        The totals. The load includes what shunts draw.
+    objective : {"cost", "losses"}
+    warnings : list of str
+        What was ignored.
+    cause : str or None
+        Why the case is infeasible, where that is known.
+    certificate : Certificate or None
+        The proof of `certified_bound`.
     """
 
     case: str
@@ -65,9 +76,19 @@ class Report(Summary):
     interrupted: bool
     seconds: float
     steps: Table
-    buses: Table = field(default_factory=lambda: Table([]))
-    generators: Table = field(default_factory=lambda: Table([]))
-    branches: Table = field(default_factory=lambda: Table([]))
+    buses: Table = field(default_factory=_empty)
+    generators: Table = field(default_factory=_empty)
+    branches: Table = field(default_factory=_empty)
+    dclines: Table = field(default_factory=_empty)
+    binding: Table = field(default_factory=_empty)
+    load_mw: float | None = None
+    generation_mw: float | None = None
+    losses_mw: float | None = None
+    objective: str = "cost"
+    warnings: list[str] = field(default_factory=list)
+    cause: str | None = None
+    certificate: Certificate | None = None
+    _solved: Solved | None = None
 
     def to_dict(self, details: bool = False) -> dict[str, Any]:
         """Return the report in types that JSON holds, with None for infinite values.
@@ -75,63 +96,66 @@ class Report(Summary):
         Parameters
         ----------
         details : bool
-            Whether to include `buses`, `generators` and `branches`.
+            Whether to include `buses`, `generators`, `branches`, `dclines` and `binding`.
         """
-        plain = {name: _plain(getattr(self, name)) for name in (*SUMMARY, "verdict", "violation")}
-        for name in ("steps", *TABLES * details):
-            plain[name] = [
-                {key: _plain(v) for key, v in row.items()} for row in getattr(self, name)
+        record = {name: plain(getattr(self, name)) for name in (*SUMMARY, *_DETAILS)}
+        record["warnings"] = list(self.warnings)
+        for name in ("steps", *TABLES, "dclines", "binding") if details else ("steps",):
+            record[name] = [
+                {key: plain(v) for key, v in row.items()} for row in getattr(self, name)
             ]
-        return plain
+        return record
+
+    def write_case(self, path: str | os.PathLike[str]) -> None:
+        """Write the solved case with MATPOWER's result columns, whole or not at all.
+
+        Parameters
+        ----------
+        path : path-like
+            A ``.m`` file, or a ``.mat`` file if it has that suffix.
+        """
+        if self._solved is None:
+            raise SolverError(f"the report on {self.case} has no dispatch to write")
+        write_solved(self._solved, path)
 
     def _title(self) -> str:
         return f"{self.case}: {self.verdict}"
 
-    def _facts(self) -> list[tuple[str, str]]:
+    def _dispatch_facts(self) -> list[tuple[str, str]]:
+        money = "$" if self.objective == "cost" else "MWh"
+        totals = f"load {self.load_mw:.6g}, generation {self.generation_mw:.6g}"
+        low, high = (pick(self.buses, key=lambda row: row["price_mwh"]) for pick in (min, max))
+        prices = (f"{row['price_mwh']:z.6g} at bus {row['bus']}" for row in (low, high))
+        limits = [
+            f"{row['element']}, {row['limit']}: {row['multiplier']:.4g} {money}/h per {row['per']}"
+            for row in self.binding[:_SHOWN_LIMITS]
+        ]
+        if len(self.binding) > _SHOWN_LIMITS:
+            limits.append(f"and {len(self.binding) - _SHOWN_LIMITS} more")
         return [
-            ("cost, $/h", format_cell(self.value)),
-            ("certified bound", format_cell(self.certified_bound)),
-            ("gap", "-" if self.gap is None else f"{self.gap:.4%}"),
-            ("seconds", f"{self.seconds:.1f}"),
-            ("steps", repr(self.steps)),
+            ("totals, MW", f"{totals}, losses {self.losses_mw:z.6g}"),
+            (f"prices, {money}/MWh", " to ".join(prices)),
+            ("binding limits", "\n".join(limits) or "none"),
         ]
 
-
-def _table(**columns: Any) -> Table:
-    rows = zip(*(np.asarray(column).tolist() for column in columns.values()))
-    return Table([dict(zip(columns, map(_plain, row))) for row in rows])
-
-
-def dispatch_tables(
-    network: Network, point: OperatingPoint, looseness: np.ndarray
-) -> dict[str, Table]:
-    """Return the `TABLES` of an operating point, in MW, MVAr and degrees."""
-    base, numbers, flows = network.base, network.numbers, network.base * point.flows
-    return {
-        "buses": _table(
-            bus=numbers,
-            vm_pu=abs(point.voltages),
-            va_deg=np.degrees(np.angle(point.voltages)).round(12) + 0.0,
-            vmin_pu=network.voltage_limits[:, 0],
-            vmax_pu=network.voltage_limits[:, 1],
-        ),
-        "generators": _table(
-            row=network.generator_rows + 1,
-            bus=numbers[network.generator_buses],
-            pg_mw=base * point.outputs[:, 0],
-            qg_mvar=base * point.outputs[:, 1],
-        ),
-        "branches": _table(
-            row=network.branch_rows + 1,
-            from_bus=numbers[network.ends[:, 0]],
-            to_bus=numbers[network.ends[:, 1]],
-            pf_mw=flows[:, 0].real,
-            qf_mvar=flows[:, 0].imag,
-            pt_mw=flows[:, 1].real,
-            qt_mvar=flows[:, 1].imag,
-            loading=np.where(
-                np.isinf(network.ratings), np.nan, abs(point.flows).max(axis=1) / network.ratings
-            ),
-            looseness_mva=base * looseness,
-        ),
-    }
+    def _facts(self) -> list[tuple[str, str]]:
+        facts = [("cause", textwrap.fill(self.cause, _WIDTH))] if self.cause else []
+        if self.status != Status.INFEASIBLE:
+            facts.append(
+                ("cost, $/h" if self.objective == "cost" else "losses, MW", format_cell(self.value))
+            )
+            facts.append(("certified bound", format_cell(self.certified_bound)))
+            facts.append(("gap", "-" if self.gap is None else f"{self.gap:z.4%}"))
+        if self.value is not None:
+            facts += self._dispatch_facts()
+        for warning in self.warnings[:_SHOWN_WARNINGS]:
+            facts.append(("warning", textwrap.shorten(warning, 2 * _WIDTH)))
+        facts = [
+            (name, textwrap.fill(text, _WIDTH) if name == "warning" else text)
+            for name, text in facts
+        ]
+        work = f"{len(self.steps)} step{'s' * (len(self.steps) != 1)} in {self.seconds:.1f} s"
+        proved = [row for row in self.steps if row["certified_bound"] is not None]
+        if proved:
+            work += f"; the best: {max(proved, key=lambda row: row['certified_bound'])['step']}"
+        return [*facts, ("search", work)]

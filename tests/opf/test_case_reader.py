@@ -54,6 +54,17 @@ SAVED = {
     + "[~, ~, ~, ~, ~, ~, PD, ...\n QD] = idx_bus;\n"
     + "k = 1e3; mpc.bus(:, [PD, QD]) = mpc.bus(1:end, [PD QD]) ./ k;",
     "constants": edited(("\t1.02\t", "\t7\t")) + "define_constants\nmpc.branch(2, TAP) = 1.02;",
+    "if": edited(("= 100", "= 7"))
+    + "on = 1;\nif ~on\n for k = 1:2, x(end) = f('end'); end\n"
+    + "elseif on > 0 && size(mpc.bus, 1) == 3\n if false, return, else mpc.baseMVA = 100; end\n"
+    + "else\n mpc.baseMVA = 1;\nend\nend",
+    "rows come and go": TEXT
+    + "[nb, ~] = size(mpc.bus); row = mpc.bus(2, :); mpc.bus(2, :) = [];\n"
+    + "mpc.bus = [mpc.bus(1, :); row; mpc.bus(end, :)]; mpc.bus(end+1, :) = ones(1, 13);\n"
+    + "mpc.bus(nb+1:end, :) = []; mpc.gen = [mpc.gen zeros(2, 3)];\n"
+    + "mpc.bus(:, 12:13) = repmat([1.05 0.95], nb, 1); mpc.bus(:, 1) = [10 20 35]';\n"
+    + "mpc.bus(mpc.bus(:, 2) == 4, :) = []; mpc.bus(find(mpc.bus(:, 3) > 100), 3) = 120;",
+    "unused fields": TEXT + "mpc.year = 2030; mpc.reserves.req = [1; 2]; mpc.if.map = [1 2];",
     "another name": TEXT.replace("mpc", "grid"),
     "a script": TEXT.partition("\n")[2],
     "version 1": TEXT.replace(
@@ -107,14 +118,22 @@ FAULTS = [
     ),
     (TEXT[: TEXT.index("];\nmpc.branch")], "line 10: .*no closing"),
     (TEXT + "mpc.A = [1 2];", "line 24: the field 'A'"),
-    (TEXT + "mpc.reserves.req = 100;", "line 24: the field 'reserves'"),
+    (TEXT + "mpc.storage = [1 2];", "line 24: the field 'storage'"),
     (TEXT + "mpc = scale_load(2, mpc);", "line 24: 'scale_load'"),
     (TEXT + "mpc = 3;", "line 24"),
-    (TEXT + "if 1\nmpc.baseMVA = 5;\nend", "line 24: 'if'"),
+    (TEXT + "if 1\nmpc.baseMVA = 5;", "line 24: this 'if' has no 'end'"),
+    (TEXT + "if 0\nmpc.baseMVA = 5;", "line 24: this 'if' has no 'end'"),
+    (TEXT + "for k = 1:3\nend", "line 24: 'for'"),
+    (TEXT + "a = zeros(1e5);", "line 24: .*far more numbers"),
+    (TEXT + "a = 1:1e12;", "line 24: .*far more numbers"),
+    (TEXT + "mpc.bus(1e8, 1) = 1;", "line 24: .*far more numbers"),
+    (TEXT + "a = {'b'};" + "a = {a a};" * 60, "line 24: .*far more numbers"),
+    (TEXT + "mpc = loadcase('../other');", "line 24: .*same folder"),
+    (TEXT + "mpc = loadcase('triangle');", "loads itself"),
     (TEXT + "disp('hello');", "line 24: disp"),
-    (TEXT + "mpc.bus(4, 3) = 1;", "line 24: an index"),
-    (TEXT + "mpc.gen(2, :) = [];", "line 24: .*does not fit"),
-    (TEXT + "mpc.bus = mpc.bus';", "line 24: expected the end"),
+    (TEXT + "a = mpc.bus(4, 3);", "line 24: an index"),
+    (TEXT + "mpc.gen(2, :) = [1 2];", "line 24: .*does not fit"),
+    (TEXT + "mpc.gen(2, 3) = [];", "line 24: only whole rows"),
     (TEXT + "a = " + "(" * 500, "line 24: .*nested"),
     (TEXT + "a = [1 1];" + "a = [a a];" * 60, "line 24: .*far more numbers"),
     ("", "has no bus"),

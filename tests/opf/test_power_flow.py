@@ -6,12 +6,8 @@ import numpy as np
 import pytest
 from cases import TEXT, mismatch_mva
 
-import hpoly
 from hpoly import opf
-from hpoly.opf import dispatch_check as solution
-from hpoly.opf.cuts import Ranges
-from hpoly.opf.formulation import Formulation
-from hpoly.opf.network import in_service
+from hpoly.opf import dispatch_check
 
 GRIDS = [
     "14_ieee",
@@ -257,47 +253,34 @@ def test_an_infeasible_case_is_proved_so(tables):
 
 
 def test_the_independent_check_sees_each_kind_of_violation(tables):
-    report, network = solved(tables), in_service(opf.read_case(tables))
-    voltages = np.array(
-        [row["vm_pu"] * np.exp(1j * np.radians(row["va_deg"])) for row in report.buses]
-    )
-    outputs = np.array([[row["pg_mw"], row["qg_mvar"]] for row in report.generators]) / 100
-    assert solution.evaluate(network, voltages, outputs).violation < 1e-7
+    report = solved(tables)
+    dispatch = report._solved.point.dispatch
+    assert dispatch_check.check(opf.read_case(tables), dispatch).violation < 1e-7
+    q = report.generators[0]["qg_mvar"]
     for table, place, value in (
         ("bus", (2, 2), 121),
         ("bus", (0, 11), 1),
+        ("bus", (0, 8), 6),
         ("gen", (0, 8), 50),
+        ("gen", (0, slice(10, 16)), [0, 200, -90, q - 1, -90, q - 1]),
         ("branch", (1, 5), 69),
         ("branch", (1, 12), 1),
+        ("branch", (1, 9), 2.1),
     ):
         changed = tables | {table: tables[table].copy()}
         changed[table][place] = value
-        assert (
-            solution.evaluate(in_service(opf.read_case(changed)), voltages, outputs).violation
-            > 1e-3
-        )
+        assert dispatch_check.check(opf.read_case(changed), dispatch).violation > 1e-3
 
 
-@pytest.mark.parametrize("name", ["5_pjm", "14_ieee__sad", "3_lmbd__api"])
-def test_cuts_and_tightened_ranges_keep_feasible_points(name):
-    model, rng = Formulation(in_service(opf.read_case(name)), "cone"), np.random.default_rng(0)
-    ranges = Ranges(model)
-
-    def minimum(objective):
-        return model.problem.copy().minimize(objective).relax(1).solve(tol=1e-5).certified_bound
-
-    for at in range(3):
-        ranges.tighten_bus(at, minimum)
-        ranges.tighten_branch(at, minimum)
-    cuts = hpoly.matrix([cut.expression for group in ranges.cuts() for cut in group])
-    parts = hpoly.matrix([*model.squares[:3], *(product.imag for product in model.products[:3])])
-    for _ in range(8):
-        point = (
-            model.problem.copy()
-            .minimize(rng.normal(size=6) @ parts)
-            .solve_local(model.flat_start(), solver="ipopt")
-        )
-        assert point[cuts].min() > -1e-7
+@pytest.mark.parametrize("name", ["5_pjm", "14_ieee__sad", "3_lmbd__api", "30_as__api"])
+@pytest.mark.parametrize("move", ["tightened_ranges", "branching", "raised_buses", "whole_grid"])
+def test_each_move_alone_gives_a_proof_that_checks(monkeypatch, name, move):
+    for other in {"tightened_ranges", "branching", "raised_buses", "whole_grid"} - {move}:
+        monkeypatch.setattr(f"hpoly.opf.search.{other}", lambda *_: iter(()))
+    monkeypatch.setattr("hpoly.opf.moves.branching._NODES_WORTH_A_TREE", 4)
+    report = opf.certify(name, gap=1e-7, time_limit=1.5)
+    assert report.certified_bound <= report.value * (1 + 1e-8)
+    assert report.certificate.bound == report.certified_bound and report.certificate.verify()
 
 
 def test_the_time_limit_gives_the_best_so_far():

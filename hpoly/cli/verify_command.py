@@ -1,0 +1,53 @@
+"""``hpoly verify FILE``."""
+
+import argparse
+
+from hpoly import FileError, checker
+from hpoly.api.problem import problem_of
+from hpoly.api.proof_files import read_proof_file
+from hpoly.opf.formats.reader import read_quietly
+from hpoly.opf.matching import difference
+
+HOLDS, FAILS = 0, 1
+
+HELP = "check a proof file"
+DESCRIPTION = "Check a proof file in exact arithmetic, and print what it proves."
+EXIT_CODES = """\
+exit codes:
+  0  the proof holds
+  1  it doesn't, or it is about another case
+  2  it can't be read"""
+
+
+def add_arguments(command: argparse.ArgumentParser) -> None:
+    """Add the command's arguments."""
+    command.add_argument("file", metavar="FILE")
+    command.add_argument("--case", help="also check that the problem is this power-flow case's")
+
+
+def run(arguments: argparse.Namespace) -> int:
+    """Check the file, and return the exit code."""
+    claim, lines = read_proof_file(arguments.file)
+    if arguments.case is not None:
+        case = read_quietly(arguments.case)
+        if reason := difference(claim, case):
+            print(f"Not proved: the file is not about {case.name}: {reason}")
+            return FAILS
+    try:
+        print("Proved:", checker.check(lines))
+    except checker.Refuted as error:
+        print("Not proved:", error)
+        return FAILS
+    except checker.Unreadable as error:
+        raise FileError(f"can't read {arguments.file}: {error}") from None
+    if arguments.case is not None:
+        dc_lines = "with" if claim.about.get("dclines") is True else "without"
+        print(f"The problem is to minimize the {claim.about['objective']} of {case.name}", end="")
+        print(f", {dc_lines} its DC lines." if len(case.dcline) else ".")
+    else:
+        shown = repr(problem_of(claim.model)).splitlines()
+        print(
+            *("".join(c if c.isprintable() else "?" for c in line[:200]) for line in shown),
+            sep="\n",
+        )
+    return HOLDS

@@ -1,0 +1,97 @@
+"""Why a case is infeasible, in the file's terms."""
+
+from collections import defaultdict
+
+import numpy as np
+
+from hpoly import Certificate
+from hpoly.opf.formulation import Formulation, Label
+from hpoly.opf.network import Network
+
+_NAMED = 4  # buses or limits
+_LEAST_SHARE = 0.05  # of the heaviest limit, for another to be named
+_CLEARLY = 1e-9  # per unit
+
+
+def _listed(names: list[str]) -> str:
+    if len(names) > _NAMED:
+        return f"{', '.join(names[:_NAMED])} and {len(names) - _NAMED} more"
+    return " and ".join(filter(None, [", ".join(names[:-1]), names[-1]]))
+
+
+def _buses(numbers: np.ndarray) -> str:
+    return f"bus{'es' * (len(numbers) > 1)} {_listed(list(map(str, numbers)))}"
+
+
+def plain_cause(network: Network, is_proved: bool = False) -> str:
+    """Return a cause that the totals of an island show, or nothing.
+
+    Losses can absorb some surplus, so that counts as a cause only once infeasibility `is_proved`.
+    """
+    count, base = len(network.numbers), network.base
+    islands, of_units = network.anchors, network.anchors[network.unit_buses]
+    loads, units = (
+        np.bincount(islands, network.loads.real, count),
+        np.bincount(of_units, None, count),
+    )
+    least, most = (np.bincount(of_units, side, count) for side in network.output_limits[:, 0].T)
+    for island in np.unique(islands).tolist():
+        buses, load = network.numbers[islands == island], f"{base * loads[island]:.6g} MW"
+        where = "" if len(buses) == count else f"in the island of {_buses(buses)}, "
+        has_load = abs(network.loads[islands == island]).max() > 0
+        if not units[island] and (loads[island] > _CLEARLY or (is_proved and has_load)):
+            verb = "are" if len(buses) > 1 else "is"
+            return f"{_buses(buses)} {verb} cut off from every generator, with {load} of load"
+        if loads[island] > most[island] + _CLEARLY:
+            return (
+                f"{where}the load of {load} is above the capacity of {base * most[island]:.6g} MW"
+            )
+    for island in np.flatnonzero(is_proved & (least > loads + _CLEARLY) & (units > 0)).tolist():
+        buses = network.numbers[islands == island]
+        where = "" if len(buses) == count else f"in the island of {_buses(buses)}, "
+        output, load = base * least[island], base * loads[island]
+        return f"{where}the minimum output of {output:.6g} MW is above the load of {load:.6g} MW"
+    return ""
+
+
+def _limit_name(network: Network, label: Label) -> str:
+    if label.element == "bus":
+        return f"{label.limit} at bus {network.numbers[label.position]}"
+    if label.element == "unit":
+        return f"{label.limit} of {network.unit_name(label.position)}"
+    return f"the {label.limit} of {network.branch_name(label.position)}"
+
+
+def _heaviest(weights: dict[Label, float]) -> list[Label]:
+    ranked = sorted(weights, key=weights.__getitem__, reverse=True)[:_NAMED]
+    return [label for label in ranked if weights[label] > _LEAST_SHARE * weights[ranked[0]]]
+
+
+def leaning(model: Formulation, certificate: Certificate) -> str:
+    """Name the limits and buses that a proof of infeasibility has the largest multipliers for."""
+    limits: dict[Label, float] = defaultdict(float)
+    balances: dict[Label, float] = defaultdict(float)
+    sizes = [(gram.constraint, (abs(gram.factor) ** 2).sum()) for gram in certificate.grams]
+    sizes += [(part.constraint, abs(part.coefficients).sum()) for part in certificate.multipliers]
+    for constraint, size in sizes:
+        if (label := model.labels.get(constraint)) is None:  # type: ignore[arg-type]
+            continue
+        if label.limit.endswith("balance"):
+            balances[label._replace(limit="")] += size
+            continue
+        # The two sides of a range cancel, as far as their multipliers agree.
+        other = label._replace(
+            limit=label.limit[:-3] + {"min": "max", "max": "min"}.get(label.limit[-3:], "")
+        )
+        shared = min(size, limits.get(other, 0.0))
+        limits[label] += size - shared
+        if shared:
+            limits[other] -= shared
+    network, parts = model.network, []
+    if named := _heaviest(limits):
+        parts.append(_listed([_limit_name(network, label) for label in named]))
+    if named := _heaviest(balances):
+        parts.append(
+            f"the balance of {_buses(network.numbers[[label.position for label in named]])}"
+        )
+    return f"the proof leans most on {'; and on '.join(parts)}" if parts else ""

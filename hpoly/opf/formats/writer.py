@@ -1,0 +1,153 @@
+"""A solved case in MATPOWER's format, with its result columns."""
+
+import io
+import os
+import re
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from hpoly._files import write_bytes, write_text
+from hpoly.opf import columns as col
+from hpoly.opf.case import Case, texts
+from hpoly.opf.local import OperatingPoint
+from hpoly.opf.network import Network
+
+# The columns of each table that are data; its results follow them.
+_INPUTS = {"bus": 13, "gen": 21, "branch": 13, "dcline": 17}
+_RESULTS = {"bus": 4, "gen": 4, "branch": 8, "dcline": 6}
+_FIELD_NAME = re.compile(r"[A-Za-z]\w*(\.[A-Za-z]\w*)*", re.ASCII)
+_LONGEST_NAME = 63  # of a MATLAB function
+
+
+class Solved(NamedTuple):
+    """A case with its dispatch."""
+
+    case: Case
+    network: Network
+    point: OperatingPoint
+
+
+def _with_room(case: Case, name: str) -> np.ndarray:
+    table = getattr(case, name)[:, : _INPUTS[name]]
+    return np.pad(table, ((0, 0), (0, _INPUTS[name] + _RESULTS[name] - table.shape[1])))
+
+
+def _upper_and_lower(multipliers: np.ndarray) -> np.ndarray:
+    """Return each signed multiplier as two columns: the upper limit's, and the lower one's."""
+    return np.maximum(np.stack([multipliers, -multipliers], axis=-1), 0).reshape(
+        len(multipliers), -1
+    )
+
+
+def _tables(case: Case, network: Network, point: OperatingPoint) -> dict[str, np.ndarray]:
+    bus, gen, branch = (_with_room(case, name) for name in ("bus", "gen", "branch"))
+    dispatch, own, generators = point.dispatch, point.multipliers, len(network.generator_rows)
+    voltages = dispatch.voltages[network.bus_rows]
+    bus[network.bus_rows, col.VM], bus[network.bus_rows, col.VA] = (
+        abs(voltages),
+        np.angle(voltages, deg=True),
+    )
+    bus[network.bus_rows, -4:] = np.column_stack(
+        [own.prices.real, own.prices.imag, _upper_and_lower(own.voltages)]
+    )
+    gen[:, col.PG], gen[:, col.QG] = dispatch.outputs.real, dispatch.outputs.imag
+    gen[network.generator_rows, col.VG] = abs(voltages[network.unit_buses[:generators]])
+    gen[:, col.VG + 1] = np.nan_to_num(gen[:, col.VG + 1], nan=case.baseMVA)
+    flows = point.checked.flows.copy()
+    if generators:
+        gen[network.generator_rows, -4:] = _upper_and_lower(own.outputs[:generators])
+    if len(case.branch_g):  # MATPOWER's branches have no conductance, so it goes to the buses
+        shunts = (
+            case.baseMVA * network.charging.real[:, None] / abs(network.taps[:, None]) ** [2, 0]
+        )
+        np.add.at(bus[:, col.GS], network.bus_rows[network.ends], shunts)
+        flows[network.branch_rows] -= shunts * abs(voltages[network.ends]) ** 2
+    branch[:, -8:-4] = flows.view(float)
+    if len(network.ends):
+        branch[network.branch_rows, -4:] = np.column_stack(
+            [own.ratings, _upper_and_lower(-own.angles)]
+        )
+    tables = {"bus": bus, "gen": gen, "branch": branch, "dcline": case.dcline.copy()}
+    if len(network.dc_rows):
+        tables["dcline"] = lines = _with_room(case, "dcline")
+        injections = dispatch.dc_injections
+        lines[:, col.DC_PF : col.DC_VF] = np.hstack([injections.real * [-1, 1], injections.imag])
+        ends = network.unit_buses[generators:].reshape(2, -1).T
+        lines[network.dc_rows, col.DC_VF : col.DC_PMIN] = abs(voltages[ends])
+        first, second = own.outputs[generators:].reshape(2, -1, 2)
+        sent = second[:, 0] * (1 - lines[network.dc_rows, col.LOSS1]) - first[:, 0]
+        lines[network.dc_rows, -6:] = _upper_and_lower(
+            -np.column_stack([sent, first[:, 1], second[:, 1]])
+        )
+    shift = max(0, 1 - bus[:, col.NUMBER].min())  # MATPOWER's bus numbers start at 1
+    for name, columns in (("bus", 1), ("gen", 1), ("branch", 2), ("dcline", 2)):
+        tables[name][:, :columns] += shift
+    return tables
+
+
+def _fields(solved: Solved) -> dict[str, Any]:
+    case = solved.case
+    fields: dict[str, Any] = {"version": "2", "baseMVA": np.array([[case.baseMVA]])}
+    tables = _tables(*solved) | {"gencost": case.gencost, "dclinecost": case.dclinecost}
+    fields |= {name: table for name, table in tables.items() if len(table) or name == "branch"}
+    if case.bus_name:
+        fields["bus_name"] = list(case.bus_name)
+    for name, value in case.skipped.items():
+        if not _FIELD_NAME.fullmatch(name):
+            continue
+        if isinstance(value, str) or texts(value) is not None:
+            fields[name] = value if isinstance(value, str) else texts(value)
+        elif (
+            isinstance(value, np.ndarray | int | float)
+            and np.ndim(value) <= 2
+            and np.asarray(value).dtype.kind in "biuf"
+        ):
+            fields[name] = np.array(value, dtype=float, ndmin=2)
+    return fields | {"f": np.array([[solved.point.value]]), "success": np.array([[1.0]])}
+
+
+def _quoted(text: str) -> str:
+    return "'" + "".join(c if c.isprintable() else " " for c in text).replace("'", "''") + "'"
+
+
+def _number(value: float) -> str:
+    return repr(value + 0.0).removesuffix(".0").replace("inf", "Inf").replace("nan", "NaN")
+
+
+def _lines(fields: dict[str, Any], stem: str) -> Iterator[str]:
+    name = re.sub(r"\W", "_", stem, flags=re.ASCII)
+    yield f"function mpc = {(name if name[:1].isalpha() else 'case_' + name)[:_LONGEST_NAME]}\n"
+    yield "% A solved case, with MATPOWER's result columns. Written by hpoly.\n"
+    for key, value in fields.items():
+        if isinstance(value, str):
+            yield f"mpc.{key} = {_quoted(value)};\n"
+        elif isinstance(value, list):
+            yield f"mpc.{key} = {{\n" + "".join(f"\t{_quoted(text)};\n" for text in value) + "};\n"
+        elif value.size == 1:
+            yield f"mpc.{key} = {_number(value.item())};\n"
+        else:
+            yield f"mpc.{key} = [\n"
+            yield from ("\t" + "\t".join(map(_number, row)) + ";\n" for row in value.tolist())
+            yield "];\n"
+
+
+def write_solved(solved: Solved, path: str | os.PathLike[str]) -> None:
+    """Write a ``.m`` file, or by its suffix a ``.mat`` file, whole or not at all."""
+    fields = _fields(solved)
+    if Path(path).suffix.lower() != ".mat":
+        write_text(path, _lines(fields, Path(path).stem))
+        return
+    from scipy.io import savemat
+
+    struct: dict[str, Any] = {}
+    for key, value in fields.items():
+        *parents, last = key.split(".")
+        place = struct
+        for parent in parents:
+            place = place.setdefault(parent, {})
+        place[last] = np.array(value, dtype=object)[:, None] if isinstance(value, list) else value
+    savemat(data := io.BytesIO(), {"mpc": struct}, long_field_names=True)
+    write_bytes(path, [data.getvalue()])

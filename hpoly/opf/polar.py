@@ -1,0 +1,300 @@
+"""Optimal power flow in polar coordinates, with its derivatives, for a local solver.
+
+The variables are the angles, the moduli, each unit's P and Q, the power through each switch, and a
+level for each piecewise-linear cost. A switch is a branch so short that voltages can't tell its
+flow. The rows are the objective, the balances of P and of Q, the equations of the switches, the
+ratings, and the linear limits.
+"""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import spsolve
+
+from hpoly.opf.network import Network, middle
+
+SWITCH_IMPEDANCE = 1e-7  # per unit; below this a branch is a switch
+
+_HEAVIEST_WEIGHT = 1e4  # of a branch, in the fit of angles
+Entries = tuple[np.ndarray, np.ndarray, np.ndarray]  # rows, columns and values, broadcast together
+
+
+class _Terms(NamedTuple):
+    """Complex terms own * v_a^2 + across * v_a * v_b * exp(i (angle_a - angle_b)) + linear @ x.
+
+    The linear part has four variables a term, with weights that are zero but for a switch.
+    """
+
+    buses: np.ndarray
+    own: np.ndarray
+    across: np.ndarray
+    others: np.ndarray
+    weights: np.ndarray
+
+
+class _Sum:
+    """Adds up entries that always come at the same places."""
+
+    def __init__(self, parts: list[Entries], width: int, upper: bool = False) -> None:
+        places = [np.broadcast_arrays(*part)[:2] for part in parts]
+        rows, columns = (np.concatenate([part[at].ravel() for part in places]) for at in (0, 1))
+        self._kept = rows <= columns if upper else np.ones(len(rows), dtype=bool)
+        flat = (rows.astype(np.int64) * width + columns)[self._kept]
+        positions, self._targets = np.unique(flat, return_inverse=True)
+        self.pattern = np.divmod(positions, width)
+
+    def __call__(self, parts: list[Entries]) -> np.ndarray:
+        values = np.concatenate([np.broadcast_arrays(*part)[2].ravel() for part in parts])
+        return np.bincount(self._targets, values[self._kept], len(self.pattern[0]))
+
+
+class Polar:
+    """Implements `points.nlp.Nlp` for a network.
+
+    Attributes
+    ----------
+    outputs, through : ndarray, shape (units or switches, 2)
+        The variables of each P and Q.
+    rated : ndarray
+        The branch ends with a rating, numbered 2 * branch + end, whose rows are `rating_rows`.
+    limited : ndarray
+        The branches with angle limits, whose rows are `angle_rows`; `coupling_rows` follow.
+    unit : float
+        The objective's row is in this many $/h.
+    """
+
+    def __init__(self, network: Network) -> None:
+        self._network, self._count = network, len(network.numbers)
+        buses, units = self._count, len(network.costs)
+        self.switches = np.flatnonzero(abs(network.impedances) < SWITCH_IMPEDANCE)
+        self.outputs = 2 * buses + np.arange(2 * units).reshape(-1, 2)
+        self.through = 2 * (buses + units) + np.arange(2 * len(self.switches)).reshape(-1, 2)
+        self.unit = network.base * network.dearest_price / 10
+        self._flows, self._drops = self._flow_terms(), self._drop_terms()
+        self.rated = np.flatnonzero(np.repeat(network.ratings, 2) < np.inf)
+        self._ratings = np.repeat(network.ratings, 2)[self.rated]
+        first = 1 + 2 * buses + 2 * len(self.switches)
+        self.rating_rows = first + np.arange(len(self.rated))
+        self._drop_rows = 1 + 2 * buses + np.arange(2 * len(self.switches)).reshape(-1, 2)
+        self._set_bounds_and_linear_rows(first + len(self.rated))
+        x, weights = np.ones(len(self.bounds[0])), np.ones(1 + len(self.row_bounds[0]))
+        self._jacobian = _Sum(list(self._slopes(x)), len(x))
+        self._hessian = _Sum(list(self._curvatures(x, weights)), len(x), upper=True)
+        self.jacobian_pattern, self.hessian_pattern = self._jacobian.pattern, self._hessian.pattern
+
+    def _flow_terms(self) -> _Terms:
+        """The power into each branch end. A switch's own losses are added to the balances apart."""
+        network, switches = self._network, self.switches
+        own = network.admittances[:, [0, 1], [0, 1]].conj()
+        across = network.admittances[:, [0, 1], [1, 0]].conj()
+        own[switches] = network.charging[switches, None].conj()
+        own[switches, 0] /= abs(network.taps[switches]) ** 2
+        across[switches] = 0
+        width = 2 if len(switches) else 0
+        others = np.zeros((len(own), 2, width), dtype=int)
+        weights = np.zeros(others.shape, dtype=complex)
+        if width:
+            others[switches], weights[switches] = self.through[:, None], [[1, 1j], [-1, -1j]]
+        buses = np.stack([network.ends, network.ends[:, ::-1]], axis=1).reshape(-1, 2)
+        shape = len(buses), width
+        return _Terms(
+            buses, own.ravel(), across.ravel(), others.reshape(shape), weights.reshape(shape)
+        )
+
+    def _drop_terms(self) -> _Terms:
+        """For each switch, V conj(V - V_to) - conj(z) S, with V the voltage behind the tap."""
+        network, switches = self._network, self.switches
+        taps, weights = (
+            network.taps[switches],
+            network.impedances[switches, None].conj() * [-1, -1j],
+        )
+        return _Terms(network.ends[switches], abs(taps) ** -2.0, -1 / taps, self.through, weights)
+
+    def _set_bounds_and_linear_rows(self, first_row: int) -> None:
+        network, buses = self._network, self._count
+        fixed = np.union1d(network.references, network.anchors)
+        angles = np.tile([-np.inf, np.inf], (buses, 1))
+        angles[fixed] = network.anchor_angles[fixed, None]
+        free = np.tile([-np.inf, np.inf], (self.through.size, 1))
+        ranges = [*angles, *network.voltage_limits, *network.output_limits.reshape(-1, 2), *free]
+        self.limited = np.flatnonzero(np.diff(network.angle_limits)[:, 0] < 2 * np.pi)
+        self.angle_rows = first_row + np.arange(len(self.limited))
+        self.coupling_rows = first_row + len(self.limited) + np.arange(len(network.couplings))
+        linear = [({a: 1.0, b: -1.0}, *arc) for (a, b), arc in zip(
+            network.ends[self.limited].tolist(), network.angle_limits[self.limited].tolist()
+        )]  # fmt: skip
+        for _, terms, low, high in network.couplings:
+            linear.append(({self.outputs[unit, part]: w for unit, part, w in terms}, low, high))
+        objective: dict[int, float] = {}
+        polynomials = {}
+        for variable, cost in zip(
+            self.outputs.ravel(), (c for pair in network.costs for c in pair)
+        ):
+            if cost.points:
+                for slope, rest in cost.lines_below(*(network.base * ranges[variable])):
+                    weights = {len(ranges): 1.0, variable: -slope * network.base / self.unit}
+                    linear.append((weights, rest / self.unit, np.inf))
+                objective[len(ranges)] = 1.0
+                ranges.append(np.array([-np.inf, np.inf]))
+            elif not cost.is_zero:
+                powers = enumerate(cost.coefficients)
+                polynomials[variable] = [c * network.base**k / self.unit for k, c in powers]
+        if network.minimizes_losses:  # all output, less the load and what the shunts draw
+            objective = dict.fromkeys(self.outputs[:, 0].tolist(), network.base / self.unit)
+        self._priced = np.array(list(polynomials), dtype=int)
+        self._costs = np.zeros((max(map(len, polynomials.values()), default=1), len(polynomials)))
+        for column, coefficients in zip(self._costs.T, polynomials.values()):
+            column[: len(coefficients)] = coefficients
+        rows = [(0, objective), *((first_row + at, row[0]) for at, row in enumerate(linear))]
+        for part in (0, 1):
+            supplies = zip(network.unit_buses.tolist(), self.outputs[:, part].tolist())
+            rows += [(1 + part * buses + bus, {variable: -1.0}) for bus, variable in supplies]
+        table = np.array([(row, *pair) for row, terms in rows for pair in terms.items()]).reshape(
+            -1, 3
+        )
+        self._linear = table[:, 0].astype(int), table[:, 1].astype(int), table[:, 2]
+        self.bounds = tuple(np.array(ranges).T)
+        balances = np.r_[-network.loads.real, -network.loads.imag, np.zeros(self.through.size)]
+        highest = 0 * self._ratings if network.limits_currents else self._ratings / 2
+        self.row_bounds = (
+            np.r_[balances, np.full(len(self.rated), -np.inf), [row[1] for row in linear]],
+            np.r_[balances, highest, [row[2] for row in linear]],
+        )
+        self._squares = self._square_entries()
+
+    def _square_entries(self) -> Entries:
+        """The terms weight * x^2 of each row: shunts, switches' losses, and ratings of currents."""
+        network, buses = self._network, np.arange(self._count)
+        moduli, to_buses = self._count + buses, network.ends[self.switches, 1:]
+        parts = [
+            (1 + buses, moduli, network.shunts.real),
+            (1 + self._count + buses, moduli, -network.shunts.imag),
+            # The squared voltage is taken as 1 in these losses, which are below the tolerance.
+            (1 + to_buses, self.through, network.impedances[self.switches, None].real),
+            (
+                1 + self._count + to_buses,
+                self.through,
+                network.impedances[self.switches, None].imag,
+            ),
+        ]
+        if network.minimizes_losses:
+            parts.append((0 * buses, moduli, -network.shunts.real * network.base / self.unit))
+        if network.limits_currents:
+            own = self._count + self._flows.buses[self.rated, 0]
+            parts.append((self.rating_rows, own, -self._ratings / 2))
+        flat = [[array.ravel() for array in np.broadcast_arrays(*part)] for part in parts]
+        rows, columns, weights = map(np.concatenate, zip(*flat))
+        return rows, columns, weights
+
+    def _evaluate(self, terms: _Terms, x: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Return each term's value, its variables, and its slopes by them."""
+        variables = np.hstack([terms.buses, self._count + terms.buses, terms.others])
+        first, second, v, w = x[variables[:, :4]].T
+        turned = terms.across * np.exp(1j * (first - second))
+        cross = turned * v * w
+        values = terms.own * v * v + cross + (terms.weights * x[terms.others]).sum(axis=1)
+        slopes = np.column_stack(
+            [1j * cross, -1j * cross, 2 * terms.own * v + turned * w, turned * v]
+        )
+        return values, variables, np.hstack([slopes, terms.weights])
+
+    def _curvature(self, terms: _Terms, x: np.ndarray, weights: np.ndarray) -> Entries:
+        """Return the second derivatives of Re(conj(weight) * term)."""
+        variables = np.hstack([terms.buses, self._count + terms.buses])
+        first, second, v, w = x[variables].T
+        turned = weights.conj() * terms.across * np.exp(1j * (first - second))
+        both, by_v, by_w = -turned.real * v * w, -turned.imag * w, -turned.imag * v
+        own = 2 * (weights.conj() * terms.own).real
+        matrix = np.array([
+            [both, -both, by_v, by_w],
+            [-both, both, -by_v, -by_w],
+            [by_v, -by_v, own, turned.real],
+            [by_w, -by_w, turned.real, 0 * own],
+        ])  # fmt: skip
+        return variables.T[:, None], variables.T[None, :], matrix
+
+    def _cost_derivative(self, x: np.ndarray, order: int) -> np.ndarray:
+        coefficients = np.polynomial.polynomial.polyder(self._costs, order)
+        return np.polynomial.polynomial.polyval(x[self._priced], coefficients, tensor=False)
+
+    def values(self, x: np.ndarray) -> np.ndarray:
+        """See `points.nlp.Nlp`."""
+        height, flows = 1 + len(self.row_bounds[0]), self._evaluate(self._flows, x)[0]
+        rows, columns, weights = self._linear
+        values = np.bincount(rows, weights * x[columns], height).astype(float)
+        rows, columns, weights = self._squares
+        values += np.bincount(rows, weights * x[columns] ** 2, height)
+        values += np.bincount(1 + self._flows.buses[:, 0], flows.real, height)
+        values += np.bincount(1 + self._count + self._flows.buses[:, 0], flows.imag, height)
+        values[self._drop_rows] = self._evaluate(self._drops, x)[0].view(float).reshape(-1, 2)
+        values[self.rating_rows] += abs(flows[self.rated]) ** 2 / (2 * self._ratings)
+        values[0] += self._cost_derivative(x, 0).sum()
+        return values
+
+    def _slopes(self, x: np.ndarray) -> Iterator[Entries]:
+        flows, variables, slopes = self._evaluate(self._flows, x)
+        yield 1 + self._flows.buses[:, :1], variables, slopes.real
+        yield 1 + self._count + self._flows.buses[:, :1], variables, slopes.imag
+        outward = (flows[self.rated].conj() / self._ratings)[:, None] * slopes[self.rated]
+        yield self.rating_rows[:, None], variables[self.rated], outward.real
+        _, variables, slopes = self._evaluate(self._drops, x)
+        yield self._drop_rows[:, :1], variables, slopes.real
+        yield self._drop_rows[:, 1:], variables, slopes.imag
+        yield self._linear
+        rows, columns, weights = self._squares
+        yield rows, columns, 2 * weights * x[columns]
+        yield 0 * self._priced, self._priced, self._cost_derivative(x, 1)
+
+    def _curvatures(self, x: np.ndarray, weights: np.ndarray) -> Iterator[Entries]:
+        flows, variables, slopes = self._evaluate(self._flows, x)
+        buses, of_ratings = self._flows.buses[:, 0], weights[self.rating_rows] / self._ratings
+        of_flows = weights[1 + buses] + 1j * weights[1 + self._count + buses]
+        of_flows[self.rated] += of_ratings * flows[self.rated]
+        yield self._curvature(self._flows, x, of_flows)
+        variables, slopes = variables[self.rated].T, slopes[self.rated].T
+        yield (
+            variables[:, None],
+            variables[None, :],
+            of_ratings * (slopes[:, None] * slopes.conj()).real,
+        )
+        yield self._curvature(self._drops, x, weights[self._drop_rows] @ np.array([1, 1j]))
+        rows, columns, own = self._squares
+        yield columns, columns, 2 * own * weights[rows]
+        yield self._priced, self._priced, weights[0] * self._cost_derivative(x, 2)
+
+    def jacobian(self, x: np.ndarray) -> np.ndarray:
+        """See `points.nlp.Nlp`."""
+        return self._jacobian(list(self._slopes(x)))
+
+    def hessian(self, x: np.ndarray, weights: np.ndarray) -> np.ndarray:
+        """See `points.nlp.Nlp`."""
+        return self._hessian(list(self._curvatures(x, weights)))
+
+    def _fitted(self, differences: np.ndarray, known: np.ndarray, pull: np.ndarray) -> np.ndarray:
+        """Return bus values with these differences across the branches, drawn to `known` ones."""
+        network, count = self._network, len(self._network.ends)
+        signs = np.tile([1.0, -1.0], count), (np.repeat(np.arange(count), 2), network.ends.ravel())
+        incidence = sparse.csr_array(signs, shape=(count, self._count))
+        weights = np.minimum(1 / abs(network.impedances), _HEAVIEST_WEIGHT)
+        matrix = incidence.T @ (incidence * weights[:, None]) + sparse.diags_array(pull)
+        right_side = incidence.T @ (weights * differences) + pull * known
+        return np.atleast_1d(spsolve(sparse.csc_matrix(matrix), right_side))
+
+    def start(self, voltages: np.ndarray | None = None) -> np.ndarray:
+        """Return a start near some voltages, or else near those at which no power flows."""
+        network, (low, high) = self._network, self.bounds
+        x = np.array(list(map(middle, low.tolist(), high.tolist())))
+        differences, moduli = np.angle(network.taps), slice(self._count, 2 * self._count)
+        if voltages is None:
+            usual = np.log(np.maximum(np.clip(1.0, low[moduli], high[moduli]), 1e-3))
+            x[moduli] = np.exp(self._fitted(np.log(abs(network.taps)), usual, np.ones(self._count)))
+        else:
+            products = voltages[network.ends[:, 0]] * voltages[network.ends[:, 1]].conj()
+            differences += np.angle(products / network.taps)
+            x[moduli] = abs(voltages)
+        is_fixed = low[: self._count] == high[: self._count]
+        pull = 1e3 * _HEAVIEST_WEIGHT * is_fixed
+        x[: self._count] = self._fitted(differences, network.anchor_angles, pull)
+        return np.clip(x, low, high)

@@ -1,0 +1,122 @@
+"""An operating point as tables, in the file's bus numbers and rows, and in MW, MVAr and degrees."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from hpoly import Status, Table
+from hpoly.opf.case import Case
+from hpoly.opf.local import OperatingPoint
+from hpoly.opf.network import Network
+
+_NEGLIGIBLE = 1e-6  # of the largest price; a smaller multiplier doesn't bind
+
+
+def plain(value: Any) -> Any:
+    """Return a value as JSON can hold it; it has no infinities."""
+    if isinstance(value, float) and not math.isfinite(value):
+        return None
+    return str(value) if isinstance(value, Status) else value
+
+
+def _table(**columns: Any) -> Table:
+    rows = zip(*(np.asarray(column).tolist() for column in columns.values()))
+    return Table([dict(zip(columns, map(plain, row))) for row in rows])
+
+
+def _binding(network: Network, point: OperatingPoint) -> Table:
+    """Return the limits that bind, those that cost most first, and the voltages' after them."""
+    own, rows = point.multipliers, []
+    least = _NEGLIGIBLE * max(abs(own.prices).max(), _NEGLIGIBLE)
+
+    def add(element: str, limit: str, multiplier: float, per: str) -> None:
+        rows.append({"element": element, "limit": limit, "multiplier": abs(multiplier), "per": per})
+
+    def side(multiplier: float) -> str:
+        return "max" if multiplier > 0 else "min"
+
+    for branch, end in np.argwhere(own.ratings > least).tolist():
+        limit = f"rating at bus {network.numbers[network.ends[branch, end]]}"
+        add(network.branch_name(branch), limit, float(own.ratings[branch, end]), "MVA")
+    for branch in np.flatnonzero(abs(own.angles) > least).tolist():
+        add(
+            network.branch_name(branch),
+            "ang" + side(own.angles[branch]),
+            float(own.angles[branch]),
+            "degree",
+        )
+    for unit, part in np.argwhere(abs(own.outputs) > least).tolist():
+        value = float(own.outputs[unit, part])
+        add(network.unit_name(unit), "PQ"[part] + side(value), value, ("MW", "MVAr")[part])
+    for (name, terms, low, high), value in zip(network.couplings, own.couplings.tolist()):
+        if low < high and abs(value) > least:
+            add(network.unit_name(terms[0][0]), name, value, "MVAr")
+    for bus in np.flatnonzero(abs(own.voltages) > least * network.base).tolist():
+        add(
+            f"bus {network.numbers[bus]}",
+            "V" + side(own.voltages[bus]),
+            float(own.voltages[bus]),
+            "pu",
+        )
+    order = ("MVA", "degree", "MW", "MVAr", "pu")
+    return Table(sorted(rows, key=lambda row: (order.index(row["per"]), -row["multiplier"])))
+
+
+def dispatch_tables(
+    case: Case, network: Network, point: OperatingPoint, looseness: np.ndarray
+) -> dict[str, Table]:
+    """Return the tables of a report, for the elements in service."""
+    numbers, generators = network.numbers, network.generator_rows
+    voltages, outputs = (
+        point.dispatch.voltages[network.bus_rows],
+        point.dispatch.outputs[generators],
+    )
+    flows, prices = point.checked.flows[network.branch_rows], point.multipliers.prices
+    loads = abs(flows / voltages[network.ends] if network.limits_currents else flows).max(axis=1)
+    names = (
+        {"name": np.array(case.bus_name, dtype=object)[network.bus_rows]} if case.bus_name else {}
+    )
+    injections = point.dispatch.dc_injections[network.dc_rows]
+    dc_buses = numbers[network.unit_buses[len(generators) :]].reshape(2, -1)
+    return {
+        "buses": _table(
+            bus=numbers,
+            vm_pu=abs(voltages),
+            va_deg=np.degrees(np.angle(voltages)).round(12) + 0.0,
+            vmin_pu=network.voltage_limits[:, 0],
+            vmax_pu=network.voltage_limits[:, 1],
+            price_mwh=prices.real,
+            price_mvarh=prices.imag,
+            **names,
+        ),
+        "generators": _table(
+            row=generators + 1,
+            bus=numbers[network.unit_buses[: len(generators)]],
+            pg_mw=outputs.real,
+            qg_mvar=outputs.imag,
+        ),
+        "branches": _table(
+            row=network.branch_rows + 1,
+            from_bus=numbers[network.ends[:, 0]],
+            to_bus=numbers[network.ends[:, 1]],
+            pf_mw=flows[:, 0].real,
+            qf_mvar=flows[:, 0].imag,
+            pt_mw=flows[:, 1].real,
+            qt_mvar=flows[:, 1].imag,
+            loading=np.where(
+                np.isinf(network.ratings), np.nan, loads / network.base / network.ratings
+            ),
+            looseness_mva=network.base * looseness,
+        ),
+        "dclines": _table(
+            row=network.dc_rows + 1,
+            from_bus=dc_buses[0],
+            to_bus=dc_buses[1],
+            pf_mw=-injections[:, 0].real,
+            pt_mw=injections[:, 1].real,
+            qf_mvar=injections[:, 0].imag,
+            qt_mvar=injections[:, 1].imag,
+        ),
+        "binding": _binding(network, point),
+    }
