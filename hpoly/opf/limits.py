@@ -54,6 +54,10 @@ class Limits:
             setattr(other, name, copy.copy(getattr(self, name)))
         return other
 
+    def is_cut(self, branch: int) -> bool:
+        """Tell whether a branch has cuts."""
+        return branch in self._cuts
+
     def cut(self, branches: Iterable[int]) -> int:
         """Have cuts for some more branches, and return how many are new."""
         new = set(branches) - self._cuts.keys()

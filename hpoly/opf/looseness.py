@@ -11,6 +11,9 @@ from hpoly.opf.short_branches import SHORT_IMPEDANCE
 from hpoly.points.evaluation import PolynomialMap
 from hpoly.search.outcome import Outcome
 
+_IDLE_SHARE = 0.7  # of a rating, or of half an arc
+_LOOSE = 1e-3  # per unit of power
+
 
 class Looseness(NamedTuple):
     """Three measures, each of which finds places that the others miss.
@@ -25,12 +28,15 @@ class Looseness(NamedTuple):
         For each bus, the same difference in its injection.
     voltages : ndarray
         The fitted point's.
+    is_idle : ndarray
+        For each branch, whether it is of rank one and far from its limits.
     """
 
     rank: np.ndarray
     flow: np.ndarray
     balance: np.ndarray
     voltages: np.ndarray
+    is_idle: np.ndarray
 
 
 class Gauge:
@@ -57,7 +63,12 @@ class Gauge:
         np.add.at(balance, ends, flows)
         moduli = np.sqrt(abs(squares[ends].prod(axis=1)))
         rank = np.maximum(moduli - abs(products), 0) * abs(weights[:, 0])
-        return Looseness(rank, abs(flows).max(axis=1), abs(balance), voltages)
+        own = network.admittances[:, [0, 1], [0, 1]].conj() * squares[ends]
+        loads = abs(own + weights * np.column_stack([products, products.conj()])).max(axis=1)
+        low, high = network.angle_limits.T
+        turns = abs(np.angle(products * np.exp(-0.5j * (low + high)))) / ((high - low) / 2 + 1e-9)
+        is_idle = (np.maximum(loads / network.ratings, turns) < _IDLE_SHARE) & (rank < _LOOSE)
+        return Looseness(rank, abs(flows).max(axis=1), abs(balance), voltages, is_idle)
 
 
 def worst(measures: list[np.ndarray], count: int, skipped: set[int]) -> list[int]:

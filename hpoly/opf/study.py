@@ -25,7 +25,7 @@ from hpoly.search.premises import Premises
 from hpoly.search.record import Bound, Record
 from hpoly.search.state import Search
 
-SMALL_GRID = 1000  # buses; up to here a local solve is cheap, and every branch gets cuts
+SMALL_GRID = 1000  # buses; up to here a local solve is cheap
 TOL = 1e-7  # for the relaxations after the first
 
 _ZERO_COST_MW = 1e-4  # a cost below what this much power is worth counts as zero

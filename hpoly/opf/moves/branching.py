@@ -11,6 +11,7 @@ from hpoly._progress import Progress
 from hpoly.algebra.model import Model
 from hpoly.opf.limits import Limits
 from hpoly.opf.looseness import Gauge, Looseness
+from hpoly.opf.moves.loose_cuts import cut_loose_branches
 from hpoly.opf.network import Network
 from hpoly.opf.study import TOL, Study
 from hpoly.proof.ranges import Ranges
@@ -94,7 +95,7 @@ def branching(study: Study) -> Move:
         yield WAIT
     while _NODES_WORTH_A_TREE * study.seconds < study.budget.left:
         yield Offer(_NODES_WORTH_A_TREE / 4 * study.seconds, is_partial=True)
-        study.limits.cut(range(len(study.network.ends)))
+        cut_loose_branches(study)
         study.premises = premises = study.limits.applied(study.premises)
         brancher = _Brancher(
             study.model, study.network, study.options, study.ranges, study.gauge, study.solver

@@ -22,9 +22,9 @@ from hpoly.search.scheduler import WAIT, Move, Offer
 from hpoly.search.state import plan_of
 from hpoly.solvers.settings import Settings
 
-_RANGE_TOL = 1e-5
+_RANGE_TOL = 1e-4
 _BRANCHES_A_ROUND = 10
-_SOLVES_A_BRANCH = 3  # about as dear as this many first-order solves
+_SOLVES_A_BRANCH = 2  # about as dear as this many first-order solves
 _KEEPS_PAYING, _SWEEP_PAYS = 0.1, 1e-3  # shares of the gap that a round, and a sweep, must close
 
 
@@ -58,7 +58,13 @@ def _tighten(
     """Narrow some branches and their buses, each branch on a worker of its own."""
     limits = study.limits
     study.premises = premises = limits.applied(study.premises)
-    model, tasks = study.model.extended((*premises.facts, *cutoff)), []
+    # The limits of idle branches would hardly narrow a range, and are most of the work.
+    labels, needed, tasks = study.formulation.labels, [], []
+    for constraint in study.model.constraints:
+        label = labels.get(constraint)
+        if label is None or label.element != "branch" or limits.is_cut(label.position):
+            needed.append(constraint)
+    model = Model(study.model.objective, 1, (*needed, *premises.facts, *cutoff))
     for branch in branches:
         buses = sorted(set(study.network.ends[branch].tolist()) - done)
         done.update(buses)

@@ -34,6 +34,8 @@ _POLISHING_STEPS = 3
 _HEAVIEST_COST = 32  # more weight gains little accuracy, and takes many more iterations
 # A centrality corrector costs a solve, which pays where a factorization takes many flops a row.
 _FLOPS_FOR_CORRECTORS, _FLOPS_A_ROW_PER_CORRECTOR = 1e9, (5e3, 1e4, 3e4, 1e5)
+# They also pay after a short step: among many blocks, a few can lose the central path for good.
+_SHORT_STEP, _CORRECTORS_WHEN_STUCK, _ROWS_FOR_CORRECTORS = 0.5, 3, 20_000
 _LONG_ENOUGH, _CENTRAL_RANGE = 0.8, 5.0
 
 
@@ -130,7 +132,8 @@ class _Embedding:
         pulls the products S Z that it would leave far from their mean back towards it.
         """
         cones, longest, error = self.cones, self._longest(direction), self.step_error
-        for _ in range(self._correctors):
+        is_stuck = longest < _SHORT_STEP and len(self.s) > _ROWS_FOR_CORRECTORS
+        for _ in range(max(self._correctors, _CORRECTORS_WHEN_STUCK * is_stuck)):
             if longest > _LONG_ENOUGH or error > 1:
                 break
             aim = min(1.0, 1.5 * longest + 0.2)
