@@ -114,7 +114,9 @@ class Study(Search[OperatingPoint]):
         if outcome.answer.status in (Status.OPTIMAL, Status.INACCURATE):
             self.looseness = self.gauge(outcome)
             voltages = self.looseness.voltages
-        if record.point is None or (is_best and self.is_small and voltages is not None):
+        rows = len(record.rows)
+        is_due = is_best and self.is_small and rows & (rows - 1) == 0  # ever more rarely
+        if record.point is None or (is_due and voltages is not None):
             start = now()
             self.dispatch_from(voltages)
             outcome.times["points"] = now() - start

@@ -1,7 +1,10 @@
 """Proved ranges for the loosest branches, among the points no dearer than the dispatch."""
 
 import functools
+import itertools
 import math
+from collections.abc import Callable
+from dataclasses import replace
 
 from hpoly import Constraint, Polynomial
 from hpoly._progress import Progress
@@ -23,18 +26,22 @@ from hpoly.search.state import plan_of
 from hpoly.solvers.settings import Settings
 
 _RANGE_TOL = 1e-4
+_CAP = 8
+_LEAST_ROOM = 0.1  # of a voltage's range
 _BRANCHES_A_ROUND = 10
 _SOLVES_A_BRANCH = 2  # about as dear as this many first-order solves
 _KEEPS_PAYING, _SWEEP_PAYS = 0.1, 1e-3  # shares of the gap that a round, and a sweep, must close
+
+Use = Callable[[Minimum], None]
 
 
 def _minima(
     model: Model,
     options: Options,
     ranges: Ranges,
-    objectives: list[Terms],
     solver: str,
     seconds: float,
+    objectives: list[Terms],
 ) -> list[Minimum | None]:
     """Return a proved minimum of each objective over a model's constraints."""
     budget, minima = Budget(seconds), []
@@ -52,44 +59,55 @@ def _minima(
     return minima
 
 
+def _can_move(study: Study, bus: int, side: int) -> bool:
+    """Tell whether a side is worth a solve; the last solution shows how far it could move."""
+    low, high, _, _ = study.limits.intervals[bus]
+    modulus = abs(study.looseness.voltages[bus]) if study.looseness else (low + high) / 2
+    return (high - modulus if side > 0 else modulus - low) > _LEAST_ROOM * (min(high, 2.0) - low)
+
+
+def _wanted(study: Study, branch: int, buses: list[int]) -> list[tuple[Polynomial, Use]]:
+    """Return what to minimize for a branch and some buses, each with what uses its minimum."""
+    limits, wanted = study.limits, []
+    for bus, side in itertools.product(buses, (-1, 1)):
+        objective = limits.bus_objective(bus, side)
+        if objective is not None and _can_move(study, bus, side):
+            wanted.append((objective, functools.partial(limits.narrow_bus, bus, side)))
+    for side in (-1, 1):
+        if (objective := limits.branch_objective(branch, side)) is not None:
+            arc = limits.arcs[branch]
+            wanted.append(
+                (objective, functools.partial(limits.narrow_branch, branch, side, arc, objective))
+            )
+    return list(wanted)
+
+
 def _tighten(
     study: Study, branches: list[int], done: set[int], cutoff: tuple[Constraint, ...]
 ) -> None:
     """Narrow some branches and their buses, each branch on a worker of its own."""
     limits = study.limits
     study.premises = premises = limits.applied(study.premises)
-    # The limits of idle branches would hardly narrow a range, and are most of the work.
-    labels, needed, tasks = study.formulation.labels, [], []
+    # The limits of idle branches would hardly narrow a range, and cost much of the work.
+    needed = []
     for constraint in study.model.constraints:
-        label = labels.get(constraint)
+        label = study.formulation.labels.get(constraint)
         if label is None or label.element != "branch" or limits.is_cut(label.position):
             needed.append(constraint)
     model = Model(study.model.objective, 1, (*needed, *premises.facts, *cutoff))
+    options = replace(study.options, max_clique=min(study.options.max_clique or _CAP, _CAP))
+    solve = functools.partial(
+        _minima, model, options, study.ranges, study.solver, study.budget.left
+    )
+    tasks = []
     for branch in branches:
         buses = sorted(set(study.network.ends[branch].tolist()) - done)
         done.update(buses)
-        wanted: list[tuple[Polynomial | None, functools.partial[None]]] = []
-        for bus, side in ((bus, side) for bus in buses for side in (-1, 1)):
-            wanted.append(
-                (limits.bus_objective(bus, side), functools.partial(limits.narrow_bus, bus, side))
-            )
-        for side in (-1, 1):
-            if (own := limits.branch_objective(branch, side)) is not None:
-                wanted.append(
-                    (
-                        own,
-                        functools.partial(
-                            limits.narrow_branch, branch, side, limits.arcs[branch], own
-                        ),
-                    )
-                )
-        objectives = [scalar_terms(objective) for objective, _ in wanted if objective is not None]
-        work = functools.partial(
-            _minima, model, study.options, study.ranges, objectives, study.solver, study.budget.left
-        )
-        tasks.append((Task(study.executor, work), [use for own, use in wanted if own is not None]))
-    for task, uses in tasks:
-        for use, minimum in zip(uses, task.result()):
+        wanted = _wanted(study, branch, buses)
+        objectives = [scalar_terms(objective) for objective, _ in wanted]
+        tasks.append((Task(study.executor, functools.partial(solve, objectives)), wanted))
+    for task, wanted in tasks:
+        for (_, use), minimum in zip(wanted, task.result()):
             if minimum is not None:
                 use(minimum)
 
@@ -113,7 +131,7 @@ def tightened_ranges(study: Study) -> Move:
                 return
             resting, sweep_level = set(), level
         seconds = _SOLVES_A_BRANCH * study.seconds / workers
-        count = int(min(_BRANCHES_A_ROUND, max(study.budget.left / (3 * seconds + 1e-9), 1)))
+        count = int(min(_BRANCHES_A_ROUND, max(study.budget.left / (1.5 * seconds + 1e-9) - 1, 1)))
         branches = worst([loose.flow, loose.rank], count, resting)
         yield Offer(len(branches) * seconds + study.seconds)
         if record.point_level < study.premises.ceiling:
@@ -122,7 +140,7 @@ def tightened_ranges(study: Study) -> Move:
         cut_loose_branches(study)
         done: set[int] = set()
         for first in range(0, len(branches), workers):
-            if study.budget.left > study.seconds + seconds * workers:
+            if study.budget.left > 2 * study.seconds + seconds * workers:
                 study.progress.show(
                     f"tightening branch {first + 1} of {len(branches)}" + study.gap_text()
                 )
