@@ -19,6 +19,7 @@ from hpoly.api.display import Summary, format_bytes, histogram
 from hpoly.api.result import Result, loosest_constraints
 from hpoly.relaxation.plan import Plan, make_plan, plan_cover
 from hpoly.relaxation.program import Program
+from hpoly.sdp.costs import METHODS
 from hpoly.sdp.sdpa import sdpa_lines
 from hpoly.search.budget import Budget
 from hpoly.search.premises import Premises
@@ -249,6 +250,7 @@ class Relaxation(Summary):
         *,
         max_iterations: int = 200,
         presolve: bool = True,
+        method: str | None = None,
     ) -> Result:
         """Solve the relaxation, and prove a bound from the solution.
 
@@ -266,6 +268,9 @@ class Relaxation(Summary):
             After which the solver returns its best iterate.
         presolve : bool
             Whether to apply the lossless reductions.
+        method : {None, "moment", "gram", "low-rank"}
+            For the native solver: an interior-point method with an unknown for each moment, or
+            for each constraint; or a first-order method on factors. None picks by estimated cost.
         """
         check_amount("tol", tol)
         check_amount("time_limit", time_limit, optional=True)
@@ -274,9 +279,14 @@ class Relaxation(Summary):
         check_choice("presolve", presolve, (True, False))
         if not 0 < tol < 1:
             raise OptionError(f"tol={tol!r} is not valid; use a number between 0 and 1")
+        check_choice("method", method, (None, *METHODS))
+        if method is not None and solver != "native":
+            raise OptionError(f"method={method!r} is for the native solver, not {solver!r}")
         check_solver(solver)
         budget = Budget(time_limit)
-        settings = Settings(float(tol), 1.0, budget.deadline, int(max_iterations), bool(verbose))
+        settings = Settings(
+            float(tol), 1.0, budget.deadline, int(max_iterations), bool(verbose), method=method
+        )
         request = Request(solver, settings, presolve)
         with Progress("solve", verbose) as progress:
             findings = solve_relaxation(

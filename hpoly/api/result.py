@@ -37,6 +37,8 @@ class Result(Summary):
         The relaxation that gave the bound; None if a search ended before it had solved one.
     solver : str
         The solver that gave it; ``"clarabel"`` also where it took over from the native one.
+    method : str or None
+        ``"moment"``, ``"gram"`` or ``"low-rank"``; for another solver, the form that it was given.
     iterations : int
         The solver's iterations, where it reports them.
     error : float
@@ -57,6 +59,7 @@ class Result(Summary):
         self.relaxation, self.interrupted = relaxation, findings.interrupted
         answer = findings.outcome and findings.outcome.answer
         self.solver = answer.solver if answer else findings.solver
+        self.method = answer.method if answer else None
         self.iterations = answer.iterations if answer else 0
         self.error = answer.error if answer else math.inf
         self.times = findings.outcome.times if findings.outcome else {}

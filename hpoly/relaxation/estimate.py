@@ -4,30 +4,34 @@ import math
 from collections import Counter
 from typing import NamedTuple
 
+import numpy as np
+
 from hpoly._clock import checkpoint
 from hpoly._limits import SPARSER, check_limit
-from hpoly.algebra.letters import REAL
+from hpoly.algebra.letters import REAL, UNIT
 from hpoly.relaxation.layout import split_by_charge
 from hpoly.relaxation.program import Program
+from hpoly.sdp.costs import Shape, best_method, costs
 from hpoly.sparsity.correlative import Cover
 from hpoly.sparsity.support import MOMENT, Structure, Support
 from hpoly.sparsity.words import variables_of
 
 # Measured on the benchmarks; they only need to be right within a small factor.
 _BYTES_PER_ROW, _BYTES_PER_TERM, _BYTES_PER_BASIS_WORD = 300, 150, 20_000
-_FLOPS_PER_SECOND, _SECONDS_PER_ENTRY, _SECONDS_PER_ROW, _ITERATIONS = 2e10, 1e-8, 1e-6, 30
 _CHEAP_ROWS = 3e5
+_SECONDS_TO_BUILD_AND_PROVE_A_ROW = 4e-6
 _BYTES_BUILT_A_SECOND = 5e8
 
 
 class Size(NamedTuple):
-    """The SDP's rows and unknowns, bytes to build and to factor it, and seconds to solve it."""
+    """The SDP's rows and unknowns, bytes to build and to factor it, and seconds for its method."""
 
     rows: float
     moments: float
     build_bytes: float
     factor_bytes: float
     seconds: float
+    method: str = "moment"
 
     @property
     def build_seconds(self) -> float:
@@ -64,7 +68,12 @@ def estimate(program: Program, structure: Structure, reduced: bool = True) -> Si
     blocks = list(structure.blocks)
     if reduced and not program.lattice.is_trivial:
         blocks = split_by_charge(program, blocks)
-    rows, terms, unknowns = 0.0, 0.0, []
+    rows, terms, equalities = 0.0, 0.0, 0.0
+    unknowns: list[float] = []
+    sizes: list[float] = []
+    is_real = (reduced and program.has_real_coefficients) or all(
+        letter & REAL for letter in program.rewriter.letters
+    )
     for (constraint, words), count in Counter(blocks).items():
         checkpoint()
         lengths = (
@@ -72,20 +81,32 @@ def estimate(program: Program, structure: Structure, reduced: bool = True) -> Si
         )
         rows += count * len(words) ** 2 * len(lengths)
         terms += count * len(words) ** 2 * sum(lengths)
+        if constraint != MOMENT and program.support.constraints[constraint].is_equality:
+            equalities += count * len(words) * (len(words) + is_real) / (1 + is_real)
+        else:
+            sizes += [len(words) * math.isqrt(len(lengths))] * count
         if constraint == MOMENT:
             letters = [program.rewriter.letters[variable] for variable in variables_of(words)]
             alphabet = sum(1 if letter & REAL else 2 for letter in letters)
             halved = reduced and program.has_real_coefficients
             distinct = math.comb(alphabet + 2 * max(map(len, words)), alphabet)
+            if all(letter & UNIT and letter & REAL for letter in letters):
+                distinct = sum(math.comb(alphabet, k) for k in range(2 * max(map(len, words)) + 1))
             moments = min(len(words) * (len(words) + halved) // (1 + halved), distinct)
             unknowns.append(moments / (1 + (reduced and program.has_quarter_turn)))
-    entries_of_factor = sum(count**2 for count in unknowns)
-    seconds = sum(count**3 / 3 for count in unknowns) / _FLOPS_PER_SECOND
-    seconds += entries_of_factor * _SECONDS_PER_ENTRY + terms * _SECONDS_PER_ROW
-    return Size(
-        rows,
-        sum(unknowns),
-        rows * _BYTES_PER_ROW + terms * _BYTES_PER_TERM,
-        2 * entries_of_factor + 6 * max(unknowns, default=0) ** 2,
-        _ITERATIONS * seconds,
+    moments, build_bytes = sum(unknowns), rows * _BYTES_PER_ROW + terms * _BYTES_PER_TERM
+    kinds = np.full(len(sizes), is_real)
+    # Blocks that overlap share moments, so the Gram form has more unknowns than the count says.
+    shared = moments - max(unknowns, default=0.0)
+    shape = Shape(
+        np.array(sizes, float),
+        kinds,
+        np.array(unknowns, float),
+        moments - shared,
+        equalities,
+        terms,
     )
+    method = best_method(shape)
+    cost = costs(shape)[method]
+    seconds = cost.seconds + (method != "moment") * rows * _SECONDS_TO_BUILD_AND_PROVE_A_ROW
+    return Size(rows, moments, build_bytes, cost.bytes, seconds, method)

@@ -1,5 +1,6 @@
 """What a solver returns, and how good it is."""
 
+import math
 from dataclasses import dataclass
 from enum import StrEnum
 from typing import NamedTuple
@@ -43,7 +44,8 @@ class Status(StrEnum):
 class Solution:
     """A primal x and a dual z, either of which may be missing.
 
-    For `INFEASIBLE`, z is a ray: ``matrix.T @ z == 0`` and ``constant @ z < 0``.
+    For `INFEASIBLE`, z is a ray: ``matrix.T @ z == 0`` and ``constant @ z < 0``. For `UNBOUNDED`,
+    x may be one. The `error` is the solver's own measure.
     """
 
     status: Status
@@ -51,6 +53,28 @@ class Solution:
     z: np.ndarray | None = None
     iterations: int = 0
     interrupted: bool = False
+    error: float = math.inf
+
+
+@dataclass(frozen=True, eq=False)
+class FormSolution:
+    """A solution of a `FormSDP`.
+
+    Attributes
+    ----------
+    factor : ndarray or None
+        Y with X = Y Y^H, its longest column first.
+    multipliers : tuple of ndarray, or None
+        Those of the constraints and of the diagonal; a ray for `INFEASIBLE`.
+    """
+
+    status: Status
+    method: str
+    iterations: int = 0
+    interrupted: bool = False
+    error: float = math.inf
+    factor: np.ndarray | None = None
+    multipliers: tuple[np.ndarray, np.ndarray] | None = None
 
 
 NEAR = 1e-3  # the largest error at which a solve still counts as inaccurate

@@ -70,7 +70,7 @@ class _Run:
     ) -> np.ndarray | None:
         sdp = replace(assembly.sdp, cost=assembly.sdp.cost - assembly.sdp.matrix.T @ floor)
         tol = min(settings.tol, floor.max(initial=1e-8) / 100)
-        finer = replace(settings, tol=tol, observe=None)
+        finer = replace(settings, tol=tol, observe=None, method=None)
         again = dispatch.solve(self._presolve(assembly, sdp), "native", finer)
         if again.interrupted:
             raise KeyboardInterrupt
@@ -106,7 +106,9 @@ class _Run:
         answer, tol = outcome.answer, self._request.settings.tol
         if answer.status == Status.STOPPED or answer.interrupted:
             return True
-        if outcome.certified is not None and math.isinf(outcome.certified):
+        if outcome.certified is not None and (
+            math.isinf(outcome.certified) or answer.method == "low-rank"
+        ):
             return True
         is_close = answer.status == Status.OPTIMAL or answer.error <= ACCEPTABLE * tol
         # Another scaling may help a proof that is loose, but not one that lacks a range.

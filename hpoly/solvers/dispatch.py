@@ -5,19 +5,26 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from hpoly._clock import OutOfTime
+from hpoly._clock import OutOfTime, now
 from hpoly._errors import check_choice
+from hpoly._limits import limits
 from hpoly._optional import require
+from hpoly.sdp import costs
+from hpoly.sdp.dualization import GramForm
 from hpoly.sdp.model import ROUND_OFF, BlockSDP, to_coordinates
 from hpoly.sdp.presolve import Presolved, presolve
 from hpoly.sdp.solution import NEAR, Solution, Status, relative_errors
 from hpoly.solvers import clarabel_adapter, picos_adapter
+from hpoly.solvers.native.gram import blocks as gram
 from hpoly.solvers.native.interior import loop as interior_point
+from hpoly.solvers.native.low_rank import blocks as low_rank
 from hpoly.solvers.settings import Settings
 
 SOLVERS = ("native", "clarabel", "mosek", "cvxopt", "qics")
 
-_OTHER_NORMS = 100  # outside solvers measure `tol` in norms of their own
+_NATIVE = {"moment": interior_point.solve, "gram": gram.solve, "low-rank": low_rank.solve}
+_HANDOVER_FACTOR, _HANDOVER_SECONDS = 3.0, 10.0  # what more digits are worth, after low rank
+_OTHER_NORMS = 100  # outside solvers and the Gram form measure `tol` in norms of their own
 _FALLBACK_BYTES = 3e8
 
 
@@ -42,6 +49,7 @@ class Answer:
     error: float
     iterations: int
     interrupted: bool
+    method: str = "moment"
 
 
 def check_solver(solver: str) -> None:
@@ -81,9 +89,12 @@ def _without_solver(sdp: BlockSDP) -> Solution | None:
 def _run(sdp: BlockSDP, solver: str, settings: Settings) -> Solution:
     if solution := _without_solver(sdp):
         return solution
-    if solver == "native":
-        return interior_point.solve(sdp, settings)
     try:
+        if solver == "native":
+            return _NATIVE[settings.method or "moment"](sdp, settings)
+        if settings.method == "gram":
+            form = GramForm(sdp)
+            return form.restore(_run(form.sdp, solver, replace(settings, method="moment")))
         if solver == "clarabel":
             return clarabel_adapter.solve(sdp, replace(settings, tol=settings.tol / 10))
         return picos_adapter.solve(sdp, settings, solver)
@@ -97,20 +108,26 @@ def _judge(presolved: Presolved, solution: Solution, solver: str, settings: Sett
     """Measure the residuals afresh, on the original rows that presolve kept and on all columns."""
     sdp, status, error = presolved.sdp, solution.status, math.inf
     x, z = (v if v is not None and np.isfinite(v).all() else None for v in (solution.x, solution.z))
+    x = None if status == Status.UNBOUNDED else x
     whole = None if z is None else presolved.restore_dual(z)
-    if x is not None and z is not None:
+    method = settings.method or "moment"
+    if method == "low-rank" and math.isfinite(solution.error):
+        error = solution.error  # its blocks are semidefinite by construction
+    elif x is not None and z is not None:
         slack, original = sdp.constant + sdp.matrix @ x, presolved.original
         primal = max(sdp.violation(slack), abs(slack[: sdp.equalities]).max(initial=0.0))
         errors = relative_errors(sdp, x, z, primal, sdp.matrix.T @ z - sdp.cost, settings.unit)
         dual = max(abs(original.matrix.T @ whole - original.cost).max(initial=0), sdp.violation(z))
         error = max(*errors, dual / max(1.0, abs(sdp.cost).max(initial=0.0)))
     if status not in (Status.INFEASIBLE, Status.UNBOUNDED):
-        trusted = solver != "native" and status == Status.OPTIMAL
+        trusted = (solver != "native" or method == "gram") and status == Status.OPTIMAL
         if error <= settings.tol * (_OTHER_NORMS if trusted else 1):
             status = Status.OPTIMAL
         elif status != Status.STOPPED:
             status = Status.INACCURATE if error <= max(NEAR, settings.tol) else Status.FAILED
-    return Answer(status, solver, x, whole, error, solution.iterations, solution.interrupted)
+    return Answer(
+        status, solver, x, whole, error, solution.iterations, solution.interrupted, method
+    )
 
 
 def _attempt(presolved: Presolved, solver: str, settings: Settings) -> Answer:
@@ -119,21 +136,55 @@ def _attempt(presolved: Presolved, solver: str, settings: Settings) -> Answer:
         # Feasibility is settled without the cost: an SDP with a ray may be infeasible too, iterates
         # that run off to infinity can look like infeasibility, and PICOS hands back no proof.
         costless = presolve(replace(presolved.original, cost=0 * presolved.original.cost))
-        quiet = replace(settings, tol=1e-8, unit=1.0, observe=None)
+        quiet = replace(settings, tol=1e-8, unit=1.0, observe=None, method="moment")
         check = _judge(costless, _run(costless.sdp, "native", quiet), solver, quiet)
         if check.status == Status.INFEASIBLE:
-            return check
+            return replace(check, method=answer.method)
         if check.status == Status.OPTIMAL and answer.status == Status.INFEASIBLE:
             return replace(answer, status=Status.FAILED)
     return answer
 
 
+def is_worth_handing_over(
+    status: Status, cost: costs.Cost, spent: float, settings: Settings
+) -> bool:
+    """Tell whether an interior-point method of some cost should follow a method that fell short."""
+    seconds = settings.seconds_left
+    if status == Status.INACCURATE:
+        seconds = min(seconds, max(_HANDOVER_SECONDS, _HANDOVER_FACTOR * spent))
+    has_stalled = status in (Status.INACCURATE, Status.FAILED)
+    return has_stalled and cost.seconds <= seconds and cost.bytes <= limits.memory
+
+
+def _better(first: Answer, second: Answer) -> Answer:
+    is_ray = second.status in (Status.INFEASIBLE, Status.UNBOUNDED)
+    best = second if is_ray or second.error <= first.error else first
+    return replace(best, interrupted=second.interrupted)
+
+
+def _native(presolved: Presolved, settings: Settings) -> Answer:
+    """Run the method that was asked for, or the cheapest; one that stalls hands over."""
+    shape, start = costs.shape_of(presolved.sdp), now()
+    each, asked = costs.costs(shape), settings.method
+    method = asked or costs.best_method(shape)
+    answer = _attempt(presolved, "native", replace(settings, method=method))
+    followers = {"low-rank": costs.interior_method(each)} | ({} if asked else {"gram": "moment"})
+    while (method := followers.get(method, "")) and is_worth_handing_over(
+        answer.status, each[method], now() - start, settings
+    ):
+        answer = _better(answer, _attempt(presolved, "native", replace(settings, method=method)))
+    return answer
+
+
 def solve(presolved: Presolved, solver: str, settings: Settings) -> Answer:
     """Solve with one of the `SOLVERS`; where the native one fails on a small SDP, try Clarabel."""
-    answer = _attempt(presolved, solver, settings)
+    if solver != "native":
+        method = costs.interior_method(costs.costs(costs.shape_of(presolved.sdp)))
+        return _attempt(presolved, solver, replace(settings, method=method))
+    answer = _native(presolved, settings)
     small = clarabel_adapter.estimated_bytes(presolved.sdp) < _FALLBACK_BYTES
-    if solver == "native" and answer.status == Status.FAILED and small and settings.seconds_left:
-        second = _attempt(presolved, "clarabel", settings)
+    if answer.status == Status.FAILED and small and settings.seconds_left:
+        second = _attempt(presolved, "clarabel", replace(settings, method="moment"))
         if second.status != Status.FAILED:
             return second
     return answer

@@ -20,6 +20,8 @@ class Settings:
         On the clock of `hpoly._clock`.
     observe : callable
         Called by the native solver with each iteration's number, dual objective and errors.
+    method : str or None
+        One of `sdp.costs.METHODS`; None picks by estimated cost.
     """
 
     tol: float = 1e-8
@@ -28,6 +30,7 @@ class Settings:
     max_iterations: int = 200
     verbose: bool = False
     observe: Callable[[int, float, Errors], None] | None = None
+    method: str | None = None
 
     @property
     def seconds_left(self) -> float:

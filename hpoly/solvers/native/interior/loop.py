@@ -19,7 +19,7 @@ from numpy.linalg import norm
 from hpoly._clock import OutOfTime, abandoning_at
 from hpoly.sdp.model import BlockSDP
 from hpoly.sdp.solution import NEAR, Errors, Solution, Status, relative_errors
-from hpoly.solvers.native.interior.newton import NewtonSystem, Step
+from hpoly.solvers.native.interior.newton import KKT, NewtonSystem, Step
 from hpoly.solvers.native.threads import Team
 from hpoly.solvers.settings import Settings
 
@@ -57,9 +57,9 @@ class _Direction(NamedTuple):
 class _Embedding:
     """The iterate, and one iteration on it."""
 
-    def __init__(self, sdp: BlockSDP, team: Team) -> None:
+    def __init__(self, sdp: BlockSDP, team: Team, kkt: KKT | None) -> None:
         self.sdp = sdp
-        self.system = NewtonSystem(sdp, team)
+        self.system = NewtonSystem(sdp, team, kkt)
         self.cones = self.system.cones
         self.x = np.zeros(len(sdp.cost))
         self.s = self.z = self.cones.identity
@@ -98,7 +98,7 @@ class _Embedding:
             rays.append((error, Solution(Status.INFEASIBLE, z=self.z / rise)))
         if self.kappa > self.tau and fall > 0:
             error = norm(self.primal - sdp.constant * self.tau) / fall
-            rays.append((error, Solution(Status.UNBOUNDED)))
+            rays.append((error, Solution(Status.UNBOUNDED, self.x / fall)))
         return min(rays, key=lambda ray: ray[0])
 
     def linear_ray(self) -> tuple[float, Solution]:
@@ -116,7 +116,8 @@ class _Embedding:
             z /= rise
             rays.append((float(norm(self.system.transposed @ z)), Solution(Status.INFEASIBLE, z=z)))
         if abs(fall := sdp.cost @ x) > _STALLED_RAY_TOLERANCE * norm(x) * max(1, norm(sdp.cost)):
-            rays.append((float(norm(sdp.matrix @ x / fall)), Solution(Status.UNBOUNDED)))
+            x /= -fall
+            rays.append((float(norm(sdp.matrix @ x)), Solution(Status.UNBOUNDED, x)))
         return min(rays, key=lambda ray: ray[0])
 
     def _longest(self, direction: _Direction) -> float:
@@ -244,7 +245,7 @@ class _Progress:
         far = self.error > max(NEAR, settings.tol) and np.isfinite(errors).all()
         if max(errors) < max(self.error, settings.tol) or far:
             x, z = state.x / state.tau, state.z / (state.tau * self._weight)
-            self.best, self.error = Solution(Status.OPTIMAL, x, z), max(errors)
+            self.best, self.error = Solution(Status.OPTIMAL, x, z, error=max(errors)), max(errors)
         self.keep_ray(*state.ray())
         products = _COMPLEMENTARITY_WEIGHT * state.complementarity
         residual = float(max(norm(state.dual), norm(state.primal), products))
@@ -270,7 +271,7 @@ class _Progress:
         return replace(self.best, status=Status.INACCURATE if self.error <= NEAR else Status.FAILED)
 
 
-def solve(sdp: BlockSDP, settings: Settings) -> Solution:
+def solve(sdp: BlockSDP, settings: Settings, kkt: KKT | None = None) -> Solution:
     """Solve an SDP, and return the best iterate if the tolerance is not reached."""
     weight = _cost_weight(sdp)
     sdp = replace(sdp, cost=weight * sdp.cost, offset=weight * sdp.offset)
@@ -280,7 +281,7 @@ def solve(sdp: BlockSDP, settings: Settings) -> Solution:
     stopped = interrupted = False
     try:
         with Team(settings.deadline) as team, np.errstate(all="ignore"):
-            state = _Embedding(sdp, team)
+            state = _Embedding(sdp, team, kkt)
             for iteration in range(settings.max_iterations + 1):
                 progress.measure(state, iteration)
                 if progress.has_ended(state):

@@ -45,11 +45,17 @@ class Step(NamedTuple):
 class NewtonSystem:
     """Finds dx and dz with F^T dz = dual, A dx = equalities, and Q (F dx) Q^H + dz~ = target.
 
-    F is the SDP's matrix, and A its equality rows.
+    F is the SDP's matrix, and A its equality rows. A `kkt` that is given has only those as its
+    explicit rows, and F may then be any linear operator.
     """
 
-    def __init__(self, sdp: BlockSDP, team: Team) -> None:
+    def __init__(self, sdp: BlockSDP, team: Team, kkt: KKT | None = None) -> None:
         self._sdp = sdp
+        if kkt is not None:
+            self._kkt, self.transposed = kkt, sdp.matrix.T
+            self._explicit, self._long = np.arange(sdp.equalities), np.arange(0)
+            self.cones = Cones(sdp, team, compiled=False)
+            return
         self.transposed = sdp.matrix.T.tocsr()
         scalars = sdp.equalities + int((sdp.sizes == 1).sum())
         lengths = np.diff(sdp.matrix.indptr[: scalars + 1])
@@ -60,7 +66,6 @@ class NewtonSystem:
         unknowns = len(sdp.cost) + len(self._explicit)
         compiled = unknowns > _LARGEST_DENSE or (sdp.sizes**4.0).sum() > 4 * _LARGEST_DENSE**2
         self.cones = Cones(sdp, team, compiled)
-        self._kkt: KKT
         if compiled:
             from hpoly.solvers.native.moment.sparse_kkt import SparseKKT
 

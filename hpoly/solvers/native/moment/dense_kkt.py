@@ -1,5 +1,8 @@
 """The Newton system of a small SDP, on LAPACK alone, so that nothing has to be compiled."""
 
+from collections.abc import Callable
+from typing import Protocol
+
 import numpy as np
 from scipy import sparse
 from scipy.linalg import blas, lapack
@@ -9,7 +12,7 @@ from hpoly.sdp.model import BlockSDP, ranges
 _LARGEST_GATHERED = 5  # blocks up to this order share one sparse product
 
 
-def _cholesky(matrix: np.ndarray, room: np.ndarray) -> np.ndarray:
+def cholesky(matrix: np.ndarray, room: np.ndarray) -> np.ndarray:
     """Return the lower factor in `room`, with as little added to the diagonal as it takes."""
     for share in (1e-15, 1e-14, 1e-13, 1e-11, 1e-9, 1e-6):
         np.copyto(room, matrix)
@@ -18,6 +21,13 @@ def _cholesky(matrix: np.ndarray, room: np.ndarray) -> np.ndarray:
         if not failure:
             return factor
     raise np.linalg.LinAlgError("the Newton system is not definite")
+
+
+class Part(Protocol):
+    """What forms one block's part of H."""
+
+    def add_to(self, matrix: np.ndarray, weights: np.ndarray) -> None:
+        """Add the part, for W as a vector of rows."""
 
 
 class _LargeBlock:
@@ -66,7 +76,12 @@ class _LargeBlock:
 class DenseKKT:
     """Implements `newton.KKT` by Cholesky factors of H and of the Schur complement on A."""
 
-    def __init__(self, sdp: BlockSDP, explicit: np.ndarray) -> None:
+    def __init__(
+        self,
+        sdp: BlockSDP,
+        explicit: np.ndarray,
+        large_block: Callable[[BlockSDP, int], Part] = _LargeBlock,
+    ) -> None:
         self._rows = sdp.matrix[explicit].toarray()
         self.flops = sum(self._rows.shape) ** 3 / 3
         # Adding A^T A on the equalities changes no solution, and keeps H well away from singular.
@@ -84,7 +99,7 @@ class DenseKKT:
         self._small = sparse.csr_array((np.ones(len(own)), (own, other)), shape=(len(block),) * 2)
         self._sdp, self._transposed = sdp, sdp.matrix.T.tocsr()
         large = np.flatnonzero(sdp.sizes > _LARGEST_GATHERED).tolist()
-        self._large = [_LargeBlock(sdp, index) for index in large]
+        self._large = [large_block(sdp, index) for index in large]
         self._matrix, self._room = np.empty_like(self._base), np.empty_like(self._base)
 
     def factor(self, weights: np.ndarray, softness: np.ndarray, level: float) -> None:
@@ -98,11 +113,11 @@ class DenseKKT:
             matrix += (self._transposed @ (self._small @ self._sdp.matrix)).toarray()
         for block in self._large:
             block.add_to(matrix, weights)
-        self._factor = _cholesky(matrix, self._room)
+        self._factor = cholesky(matrix, self._room)
         if len(self._rows):
             self._coupling = blas.dtrsm(1.0, self._factor, self._rows.T, lower=True)
             on_rows = self._coupling.T @ self._coupling + np.diag(softness)
-            self._row_factor = _cholesky(on_rows, np.empty_like(on_rows))
+            self._row_factor = cholesky(on_rows, np.empty_like(on_rows))
 
     def _divide(self, vector: np.ndarray, transpose: int) -> np.ndarray:
         return blas.dtrsv(self._factor, vector, lower=True, trans=transpose)

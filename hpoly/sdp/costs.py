@@ -1,0 +1,96 @@
+"""What each native method is expected to cost, from an SDP's shape alone."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from hpoly.sdp.model import BlockSDP
+
+METHODS = ("moment", "gram", "low-rank")
+
+# Measured on the benchmarks; they only need to be right within a small factor.
+_FLOPS_A_SECOND, _SECONDS_PER_ENTRY = 2e10, 1e-8
+_MOMENT_ITERATIONS, _GRAM_ITERATIONS, _LOW_RANK_STEPS = 30, 18, 1500
+_SECONDS_PER_ITERATION, _SECONDS_PER_STEP = 1e-3, 2e-4
+_CONE_FLOPS = 100  # times the cube of a real block's order, in one iteration
+_SECONDS_PER_ROW = 1e-6
+
+_QUICK_SECONDS = 0.1  # below this the moment form stays, as the most accurate
+_GRAM_GAIN, _LOW_RANK_GAIN = 2.0, 4.0
+_LOW_RANK_SECONDS = 3.0  # below this an interior-point method stays
+_DOMINANT_SHARE = 0.15  # of all entries, in the largest block; among many blocks low rank is slow
+
+
+class Cost(NamedTuple):
+    """Seconds and bytes of a solve, without building the SDP."""
+
+    seconds: float
+    bytes: float
+
+
+class Shape(NamedTuple):
+    """An SDP's blocks, the unknowns that meet in each front of the moment form, and its counts."""
+
+    sizes: np.ndarray
+    is_real: np.ndarray
+    fronts: np.ndarray
+    moments: float
+    equalities: float
+    terms: float
+
+    @property
+    def constraints(self) -> float:
+        """The unknowns of the Gram form."""
+        entries = np.where(self.is_real, self.sizes * (self.sizes + 1) / 2, self.sizes**2).sum()
+        return max(float(entries) + self.equalities - self.moments, 1.0)
+
+
+def shape_of(sdp: BlockSDP) -> Shape:
+    """Return the shape of an SDP that is built."""
+    sizes = sdp.sizes.astype(float)
+    entries = np.where(sdp.is_real, sizes * (sizes + 1) / 2, sizes**2)
+    fronts = np.minimum(entries, len(sdp.cost))
+    return Shape(sizes, sdp.is_real, fronts, len(sdp.cost), sdp.equalities, sdp.matrix.nnz)
+
+
+def gram_cost(sizes: np.ndarray, is_real: np.ndarray, constraints: float, terms: float) -> Cost:
+    """Return the cost of the Gram form, whose constraints have so many terms in all."""
+    flops = _CONE_FLOPS * float((np.where(is_real, 1, 4) * sizes**3).sum()) + constraints**3 / 3
+    seconds = flops / _FLOPS_A_SECOND + 3 * terms**2 * _SECONDS_PER_ENTRY + _SECONDS_PER_ITERATION
+    return Cost(_GRAM_ITERATIONS * seconds, 40 * constraints**2 + 400 * float((sizes**2).sum()))
+
+
+def costs(shape: Shape) -> dict[str, Cost]:
+    """Return the cost of each method."""
+    squares, rows = float((shape.fronts**2).sum()), float((shape.sizes**2).sum())
+    iteration = float((shape.fronts**3).sum()) / 3 / _FLOPS_A_SECOND + squares * _SECONDS_PER_ENTRY
+    iteration += shape.terms * _SECONDS_PER_ROW
+    step = _SECONDS_PER_STEP + (rows + shape.terms) * _SECONDS_PER_ENTRY
+    extra_terms = max(shape.terms - rows, 0.0)
+    return {
+        "moment": Cost(
+            _MOMENT_ITERATIONS * iteration, 2 * squares + 6 * shape.fronts.max(initial=0) ** 2
+        ),
+        "gram": gram_cost(
+            shape.sizes,
+            shape.is_real,
+            shape.constraints,
+            min(2 * shape.constraints + extra_terms, rows),
+        ),
+        "low-rank": Cost(_LOW_RANK_STEPS * step, 120 * rows),
+    }
+
+
+def interior_method(each: dict[str, Cost]) -> str:
+    """Return the better form for an interior-point method."""
+    seconds = each["moment"].seconds
+    return "gram" if seconds > max(_QUICK_SECONDS, _GRAM_GAIN * each["gram"].seconds) else "moment"
+
+
+def best_method(shape: Shape) -> str:
+    """Return the method to run."""
+    each = costs(shape)
+    method = interior_method(each)
+    is_dominant = shape.sizes.max(initial=0) ** 2 >= _DOMINANT_SHARE * (shape.sizes**2).sum()
+    least = max(_LOW_RANK_SECONDS, _LOW_RANK_GAIN * each["low-rank"].seconds)
+    return "low-rank" if is_dominant and each[method].seconds > least else method

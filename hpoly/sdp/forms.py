@@ -1,0 +1,207 @@
+"""Hermitian matrices that are kept as what they are: sparse, of low rank, or dense."""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+
+from hpoly._clock import checkpoint
+
+_DENSE_WEIGHTS = 20_000  # up to this many, a dense product is quicker than a sparse one
+_SLAB_ENTRIES = 4_000_000  # of the pairs of terms that are held at once
+
+
+@dataclass(frozen=True, eq=False)
+class Forms:
+    """Matrices A_k, each a weighted sum of terms conj(a_p) a_q^T and perhaps a `dense` matrix.
+
+    For X = v v^H a term's value is conj(a_p v) (a_q v). The mirror image of each term is listed
+    too, so that the sums are Hermitian.
+
+    Attributes
+    ----------
+    left, right : ndarray
+        The p and q of each term.
+    weights : csr_array or ndarray, shape (matrices, terms)
+    lines : ndarray or None
+        The rows a; None is the identity, so that a term is one entry.
+    """
+
+    size: int
+    left: np.ndarray
+    right: np.ndarray
+    weights: sparse.csr_array | np.ndarray
+    lines: np.ndarray | None = None
+    dense: dict[int, np.ndarray] = field(default_factory=dict)
+
+    def __len__(self) -> int:
+        return int(self.weights.shape[0])
+
+    @cached_property
+    def _transposed(self) -> sparse.csr_array | np.ndarray:
+        return self.weights.T if isinstance(self.weights, np.ndarray) else self.weights.T.tocsr()
+
+    @cached_property
+    def _factors(self) -> tuple[np.ndarray, np.ndarray]:
+        assert self.lines is not None
+        return self.lines[self.left].conj(), self.lines[self.right]
+
+    def __call__(self, matrix: np.ndarray) -> np.ndarray:
+        """Return Re trace(A_k X) for each k."""
+        if self.lines is None:
+            entries = matrix[self.right, self.left]
+        else:
+            entries = np.einsum("ti,ti->t", self._factors[1] @ matrix, self._factors[0])
+        values = (self.weights @ entries).real
+        for at, own in self.dense.items():
+            values[at] += np.vdot(own, matrix).real
+        return values
+
+    def combined(self, y: np.ndarray) -> np.ndarray:
+        """Return the sum of y_k A_k."""
+        shares = self._transposed @ y
+        if self.lines is None:
+            total = np.zeros((self.size, self.size), shares.dtype)
+            total[self.left, self.right] = shares
+        else:
+            total = (self._factors[0].T * shares) @ self._factors[1]
+        for at, own in self.dense.items():
+            total = total + y[at] * own
+        return total
+
+    def _images(self, factor: np.ndarray) -> np.ndarray:
+        return factor if self.lines is None else self.lines @ factor
+
+    def of_factor(self, factor: np.ndarray) -> np.ndarray:
+        """Return trace(A_k Y Y^H) for each k."""
+        images = self._images(factor)
+        values = (self.weights @ np.vecdot(images[self.left], images[self.right])).real
+        for at, own in self.dense.items():
+            values[at] += np.vdot(factor, own @ factor).real
+        return values
+
+    @cached_property
+    def _to_lines(self) -> sparse.csr_array:
+        count = self.size if self.lines is None else len(self.lines)
+        places = self.left, np.arange(len(self.left))
+        return sparse.csr_array((np.ones(len(self.left)), places), (count, len(self.left)))
+
+    def times(self, y: np.ndarray, factor: np.ndarray) -> np.ndarray:
+        """Return the sum of y_k A_k Y."""
+        shares = (self._transposed @ y)[:, None]
+        total = self._to_lines @ (shares * self._images(factor)[self.right])
+        if self.lines is not None:
+            total = (self.lines.T @ total.conj()).conj()
+        for at, own in self.dense.items():
+            total = total + y[at] * (own @ factor)
+        return total
+
+    def gradients(self, vector: np.ndarray) -> np.ndarray:
+        """Return A_k v for each k, as rows."""
+        images = sparse.diags_array(self._images(vector)[self.right])
+        rows = sparse.csr_array(self.weights) @ images @ self._to_lines.T
+        rows = rows.toarray() if self.lines is None else rows @ self.lines.conj()
+        for at, own in self.dense.items():
+            rows[at] += own @ vector
+        return rows
+
+    def _between_lines(self, matrix: np.ndarray) -> np.ndarray:
+        return matrix if self.lines is None else self.lines @ matrix @ self.lines.conj().T
+
+    def schur(self, first: np.ndarray, second: np.ndarray) -> np.ndarray:
+        """Return Re trace(A_k X A_l W) for all k and l, with Hermitian X and W."""
+        x = self._between_lines(first)
+        w = (x if second is first else self._between_lines(second)).conj()
+        x, w = x[self.right], w[self.left]
+        count = len(self.left)
+        total, step = np.zeros((len(self), len(self))), max(1, _SLAB_ENTRIES // max(count, 1))
+        for start in range(0, count, step):
+            checkpoint()
+            slab = slice(start, start + step)
+            pairs = x.take(self.left[slab], 1)
+            pairs *= w.take(self.right[slab], 1)
+            weights = self.weights if step >= count else self.weights[:, slab]
+            total += (weights @ np.ascontiguousarray((self.weights @ pairs).T)).real.T
+        for at, own in self.dense.items():
+            checkpoint()
+            total[at] = total[:, at] = self(first @ own @ second)
+        return total
+
+    def with_diagonal(self, places: np.ndarray) -> "Forms":
+        """Return these matrices, followed by one for each of some diagonal entries."""
+        own, lines, new = sparse.coo_array(self.weights), self.lines, places
+        if lines is not None:
+            new = len(lines) + np.arange(len(places))
+            lines = np.vstack([lines, np.eye(self.size)[places]])
+        terms = (
+            np.append(own.row, len(self) + np.arange(len(places))),
+            np.append(self.left[own.col], new),
+            np.append(self.right[own.col], new),
+            np.append(own.data, np.ones(len(places))),
+        )
+        return gather_forms(len(self) + len(places), self.size, terms, lines, self.dense)
+
+    @cached_property
+    def moduli(self) -> "Forms":
+        """The same sums with every number replaced by its modulus, to bound round-off."""
+        lines = None if self.lines is None else abs(self.lines)
+        dense = {at: abs(own) for at, own in self.dense.items()}
+        return Forms(self.size, self.left, self.right, abs(self.weights), lines, dense)
+
+
+def gather_forms(
+    count: int,
+    size: int,
+    terms: tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray],
+    lines: np.ndarray | None = None,
+    dense: dict[int, np.ndarray] | None = None,
+) -> Forms:
+    """Return the Hermitian parts of sums, whose `terms` are arrays of k, p, q and weight."""
+    owners, left, right, weights = terms
+    width = size if lines is None else len(lines)
+    places, columns = np.unique(
+        np.append(left * width + right, right * width + left), return_inverse=True
+    )
+    values, owners = np.append(weights, weights.conj()) / 2, np.append(owners, owners)
+    matrix: sparse.csr_array | np.ndarray
+    if count * len(places) <= _DENSE_WEIGHTS:
+        matrix = np.zeros((count, len(places)), values.dtype)
+        np.add.at(matrix, (owners, columns), values)
+    else:
+        matrix = sparse.csr_array((values, (owners, columns)), (count, len(places)))
+    left, right = np.divmod(places, width)
+    if lines is not None and len(places) < 4 * width:  # lines that no term uses cost time
+        used, places = np.unique(np.append(left, right), return_inverse=True)
+        lines, (left, right) = lines[used], np.split(places, 2)
+    return Forms(size, left, right, matrix, lines, dense or {})
+
+
+@dataclass(frozen=True, eq=False)
+class FormSDP:
+    """Minimize trace(C X) over semidefinite X, with trace(A_k X) equal to b_k, or at least that.
+
+    The dual is to maximize b y with C - sum y_k A_k semidefinite, and y_k >= 0 for inequalities.
+
+    Attributes
+    ----------
+    diagonal : ndarray
+        The entries of X's diagonal that are given; NaN for the others.
+    """
+
+    cost: np.ndarray
+    forms: Forms
+    targets: np.ndarray
+    is_equality: np.ndarray
+    diagonal: np.ndarray
+
+    @property
+    def is_real(self) -> bool:
+        """Whether X is real."""
+        return self.cost.dtype.kind != "c"
+
+    def slack(self, y: np.ndarray, on_diagonal: np.ndarray) -> np.ndarray:
+        """Return the dual's matrix, with the multipliers of the diagonal given apart."""
+        matrix = self.cost - self.forms.combined(y) if len(y) else self.cost.copy()
+        matrix.ravel()[:: len(matrix) + 1] -= on_diagonal
+        return matrix

@@ -1,0 +1,1 @@
+"""The interior-point method with one unknown for each constraint."""

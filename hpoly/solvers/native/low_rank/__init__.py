@@ -1,0 +1,1 @@
+"""An augmented Lagrangian method on factors Y of the blocks X = Y Y^H."""

@@ -1,0 +1,219 @@
+"""The rounds of the low-rank method, after Wang and Hu's ManiSDP (arXiv:2303.01722).
+
+A round descends on the factors, moves the multipliers, and looks at the eigenvalues of the dual
+slack Z. Their negative directions join the factors. Z shifted by its least eigenvalue is a Gram
+matrix, so every round has a bound.
+"""
+
+import math
+from dataclasses import dataclass
+from typing import NamedTuple, Protocol
+
+import numpy as np
+from scipy import linalg
+
+from hpoly._clock import OutOfTime, abandoning_at, checkpoint
+from hpoly.sdp.solution import NEAR, Errors, Status
+from hpoly.solvers.native.low_rank.descent import descend
+from hpoly.solvers.settings import Settings
+
+Stacks = list[np.ndarray]  # for each stack of blocks, an array that starts (count, size, ...)
+
+_NEW_COLUMNS, _NEW_LENGTH = 8, 0.1
+_DROPPED = 1e-3  # a singular value below this share of the largest
+_PENALTY_FACTOR = 1.5
+_BALANCE = (1.0, 10.0)  # the multipliers' move over the gradient, within which the penalty stays
+_PATIENCE, _ROUNDS_PER_ITERATION = 40, 3
+_EIGENVALUE_FLOPS = 1.5e9  # a second, over the cube of the order
+
+
+class Lagrangian(Protocol):
+    """The augmented Lagrangian of an SDP.
+
+    Attributes
+    ----------
+    diagonals : list of ndarray
+        For each stack, the diagonal entries that are given, and NaN for the others. The factors'
+        rows are held to them, so they need no penalty.
+    steps : int
+        Of descent in one round.
+    """
+
+    diagonals: Stacks
+    is_real: list[bool]
+    steps: int
+    penalty: float
+
+    def __call__(self, factors: Stacks) -> tuple[float, Stacks]:
+        """Return the value, and Z Y for the multipliers that `update` would give."""
+
+    def update(self, factors: Stacks) -> tuple[float, float, float]:
+        """Move the multipliers. Return the residual's norm, its largest entry, and the cost."""
+
+    def dual(self) -> tuple[float, np.ndarray, Stacks]:
+        """Return the dual objective, the multipliers and Z, without the given diagonal's part."""
+
+
+class Iterate(NamedTuple):
+    """Factors and multipliers; taking `on_diagonal` off Z makes it semidefinite."""
+
+    factors: Stacks
+    multipliers: np.ndarray
+    on_diagonal: Stacks
+    error: float
+
+
+@dataclass
+class Ending:
+    """How the rounds ended, and their best iterate."""
+
+    status: Status = Status.FAILED
+    best: Iterate | None = None
+    rounds: int = 0
+    interrupted: bool = False
+
+
+def held(factor: np.ndarray, diagonal: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return a factor with its rows at their given lengths, and what each was multiplied by."""
+    squares = np.maximum(np.vecdot(factor, factor).real, 1e-300)
+    scales = np.where(np.isnan(diagonal), 1.0, np.sqrt(diagonal / squares))[..., None]
+    return factor * scales, scales
+
+
+def _along_rows(factor: np.ndarray, product: np.ndarray, diagonal: np.ndarray) -> np.ndarray:
+    """Return the multipliers of the given diagonal that fit Z Y best."""
+    return np.where(diagonal > 0, np.vecdot(factor, product).real / diagonal, 0.0)
+
+
+def improve(
+    lagrangian: Lagrangian, factors: Stacks, steps: int, tolerance: float
+) -> tuple[Stacks, float]:
+    """Descend on the factors, and return them with the norm of the gradient."""
+    diagonals = lagrangian.diagonals
+
+    def packed(parts: Stacks) -> np.ndarray:
+        return np.concatenate([np.ascontiguousarray(part).view(float).ravel() for part in parts])
+
+    edges = np.cumsum([factor.nbytes // 8 for factor in factors])[:-1]
+
+    def unpacked(point: np.ndarray) -> list[tuple[np.ndarray, np.ndarray]]:
+        return [
+            held(part.view(factor.dtype).reshape(factor.shape), diagonal)
+            for part, factor, diagonal in zip(np.split(point, edges), factors, diagonals)
+        ]
+
+    def function(point: np.ndarray) -> tuple[float, np.ndarray]:
+        parts = unpacked(point)
+        value, products = lagrangian([factor for factor, _ in parts])
+        gradients = [
+            2 * scales * (product - _along_rows(factor, product, diagonal)[..., None] * factor)
+            for (factor, scales), product, diagonal in zip(parts, products, diagonals)
+        ]
+        return value, packed(gradients)
+
+    point, norm = descend(function, packed(factors), steps, tolerance)
+    return [factor for factor, _ in unpacked(point)], norm
+
+
+def _lowest(slacks: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    count = min(_NEW_COLUMNS, slacks.shape[-1])
+    checkpoint(len(slacks) * slacks.shape[-1] ** 3 / _EIGENVALUE_FLOPS)
+    if len(slacks) > 1:
+        values, vectors = np.linalg.eigh(slacks)
+        return values[:, :count], vectors[:, :, :count]
+    values, vectors = linalg.eigh(slacks[0], subset_by_index=(0, count - 1), check_finite=False)
+    return values[None], vectors[None]
+
+
+def _with_new_rank(
+    factor: np.ndarray, values: np.ndarray, vectors: np.ndarray, noise: float
+) -> np.ndarray:
+    """Drop the columns that have faded, and add the directions in which Z is negative."""
+    left, singular, _ = np.linalg.svd(factor, full_matrices=False)
+    rank = max(1, int((singular > _DROPPED * singular[:, :1]).sum(axis=1).max()))
+    is_negative = values < -noise
+    new = (_NEW_LENGTH * vectors * is_negative[:, None, :])[:, :, is_negative.any(axis=0)]
+    return np.concatenate([left[:, :, :rank] * singular[:, None, :rank], new], axis=2)
+
+
+class _Rounds:
+    def __init__(self, lagrangian: Lagrangian, settings: Settings, rank: int) -> None:
+        self._lagrangian, self._settings = lagrangian, settings
+        generator = np.random.default_rng(0)
+        self._factors = []
+        for diagonal, is_real in zip(lagrangian.diagonals, lagrangian.is_real):
+            shape = *diagonal.shape, min(rank, diagonal.shape[1])
+            factor = generator.normal(size=shape) + (
+                0 if is_real else 1j * generator.normal(size=shape)
+            )
+            self._factors.append(held(factor / (2 * diagonal.shape[1]) ** 0.5, diagonal)[0])
+        self._tolerance = 0.0
+
+    def take(self, number: int) -> Iterate:
+        lagrangian, settings = self._lagrangian, self._settings
+        factors, gradient = improve(lagrangian, self._factors, lagrangian.steps, self._tolerance)
+        residual, largest, cost = lagrangian.update(factors)
+        value, multipliers, slacks = lagrangian.dual()
+        on_diagonal, loss, self._factors = [], 0.0, []
+        for factor, slack, diagonal in zip(factors, slacks, lagrangian.diagonals):
+            own = _along_rows(factor, slack @ factor, diagonal)
+            np.einsum("bii->bi", slack)[:] -= own
+            values, vectors = _lowest(slack)
+            shift = np.maximum(-values[:, :1], 0.0)
+            traces = np.vecdot(factor, factor).real
+            value += float((own * traces).sum())
+            loss += float(
+                (
+                    shift
+                    * np.where(np.isnan(diagonal), np.maximum(traces, 1 / traces.shape[1]), traces)
+                ).sum()
+            )
+            on_diagonal.append(own - shift)
+            self._factors.append(
+                _with_new_rank(
+                    factor, values, vectors, gradient / math.sqrt(max(traces.sum(), 1.0))
+                )
+            )
+        size = max(settings.unit, min(abs(cost), abs(value - loss)))
+        errors = Errors(largest, loss / size, abs(cost - value + loss) / size)
+        if settings.observe:
+            settings.observe(number, value - loss, errors)
+        move = lagrangian.penalty * residual
+        if move > _BALANCE[1] * gradient:
+            lagrangian.penalty *= _PENALTY_FACTOR
+        elif move < _BALANCE[0] * gradient:
+            lagrangian.penalty /= _PENALTY_FACTOR
+        self._tolerance = min(gradient, 1e-3 * settings.tol * size)
+        return Iterate(factors, multipliers, on_diagonal, max(errors))
+
+
+def run(lagrangian: Lagrangian, settings: Settings, rank: int) -> Ending:
+    """Take rounds until the tolerance is met, progress stalls, or a limit comes."""
+    ending, mark, idle = Ending(), math.inf, 0
+    try:
+        with np.errstate(all="ignore"), abandoning_at(settings.deadline):
+            rounds = _Rounds(lagrangian, settings, rank)
+            while idle < _PATIENCE:
+                if ending.rounds >= max(1, _ROUNDS_PER_ITERATION * settings.max_iterations):
+                    raise OutOfTime
+                iterate = rounds.take(ending.rounds)
+                ending.rounds += 1
+                if not math.isfinite(iterate.error):
+                    break
+                if ending.best is None or iterate.error < ending.best.error:
+                    ending.best = iterate
+                if iterate.error <= settings.tol / 2:
+                    break
+                idle += 1
+                if iterate.error < mark / 2:
+                    mark, idle = iterate.error, 0
+    except np.linalg.LinAlgError:
+        pass  # the factors have run off, and the best iterate stands
+    except (OutOfTime, KeyboardInterrupt) as error:
+        ending.status, ending.interrupted = Status.STOPPED, isinstance(error, KeyboardInterrupt)
+    error_left = math.inf if ending.best is None else ending.best.error
+    if error_left <= settings.tol:
+        ending.status = Status.OPTIMAL
+    elif error_left <= NEAR and ending.status != Status.STOPPED:
+        ending.status = Status.INACCURATE
+    return ending
