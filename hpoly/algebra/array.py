@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import operator
 import sys
 from collections.abc import Callable, Iterator, Mapping
@@ -13,6 +14,7 @@ import numpy as np
 from hpoly._errors import ArrayIndexError, HpolyError, ModelError, OperandError
 from hpoly.algebra import terms as arithmetic
 from hpoly.algebra.constraint import Constraint, ConstraintArray, semidefinite
+from hpoly.algebra.dense import inner_product, matrix_times
 from hpoly.algebra.hooks import hooks
 from hpoly.algebra.polynomial import Expression, Polynomial, as_number, as_terms, substitute_letters
 from hpoly.algebra.printing import PLAIN, Style, format_array
@@ -105,7 +107,7 @@ def broadcast(operation: str, left: Any, right: Any) -> Any:
         if (
             isinstance(one, Polynomial)
             and isinstance(other, Expression)
-            and as_terms(other) is None
+            and not isinstance(other, Polynomial)
         ):
             # Only the modulus knows which of its uses are polynomial.
             if operation in ("le", "ge", "eq", "mul"):
@@ -128,6 +130,16 @@ def _dot(weights: np.ndarray, items: np.ndarray) -> Polynomial:
     )
 
 
+def _dense_product(rows: np.ndarray, columns: np.ndarray) -> list[list[Polynomial]] | None:
+    """Return the columns of a product whose polynomials can stay arrays, or None."""
+    if rows.dtype == object:
+        is_inner = len(rows) == columns.shape[1] == 1
+        form = inner_product(rows[0], columns[:, 0]) if is_inner else None
+        return None if form is None else [[form]]
+    products = list(itertools.takewhile(bool, (matrix_times(rows, own) for own in columns.T)))
+    return products if len(products) == columns.shape[1] else None  # type: ignore[return-value]
+
+
 def matmul(left: Any, right: Any) -> Any:
     """Return left @ right, in time linear in the nonzeros of a numeric side."""
     first = left if is_sparse(left) else _symmetrized(as_items(left))
@@ -142,6 +154,10 @@ def matmul(left: Any, right: Any) -> Any:
     columns = second[:, None] if second.ndim == 1 else second
     rows = rows.tocsr() if is_sparse(rows) else rows
     product = np.empty((rows.shape[0], columns.shape[1]), dtype=object)
+    if not is_sparse(rows) and columns.dtype == object and (kept := _dense_product(rows, columns)):
+        for column, items in enumerate(kept):
+            product[:, column] = items
+        return wrap(product.reshape(first.shape[:-1] + second.shape[1:]))
     for row in range(rows.shape[0]):
         if is_sparse(rows):
             stored = slice(rows.indptr[row], rows.indptr[row + 1])

@@ -12,9 +12,10 @@ import numpy as np
 
 from hpoly._errors import ArrayIndexError, ModelError, OperandError
 from hpoly.algebra import terms as arithmetic
+from hpoly.algebra.forms import Form
 from hpoly.algebra.hooks import hooks
 from hpoly.algebra.letters import CONJUGATED, REAL, Monomial, Terms
-from hpoly.algebra.printing import Formula, Style, format_array, format_terms
+from hpoly.algebra.printing import Formula, Style, format_array, format_terms, write
 
 Relation = Literal[">=", "==", ">>"]
 
@@ -26,6 +27,11 @@ class Written(NamedTuple):
     operation: str
     right: Formula
 
+    def format(self, style: Style) -> str:
+        """Write both sides."""
+        relation = style.relations[{"le": "<=", "ge": ">=", "eq": "=="}[self.operation]]
+        return f"{write(self.left, style)} {relation} {write(self.right, style)}"
+
 
 def _no_truth_value(_: Any) -> NoReturn:
     raise OperandError(
@@ -35,7 +41,7 @@ def _no_truth_value(_: Any) -> NoReturn:
 
 
 class Constraint(Formula):
-    """One constraint, with everything moved to the left side.
+    """One constraint. It displays as it was written; `expression` has everything on one side.
 
     Attributes
     ----------
@@ -65,13 +71,16 @@ class Constraint(Formula):
     def _rows(self, entries: Sequence[Any]) -> list[Sequence[Any]]:
         return [entries[row * self.size : (row + 1) * self.size] for row in range(self.size)]
 
+    def _left_side(self, style: Style) -> str:
+        if self.relation != ">>":
+            return format_terms(self.entries[0], style)
+        rows = self._rows(self.entries)
+        return format_array(rows, lambda terms: format_terms(terms, style), style, 2)
+
     def _format(self, style: Style) -> str:
-        if self.relation == ">>":
-            rows = self._rows(self.entries)
-            left = format_array(rows, lambda terms: format_terms(terms, style), style, 2)
-        else:
-            left = format_terms(self.entries[0], style)
-        return f"{left} {style.relations[self.relation]} 0"
+        if self.written is not None:
+            return self.written.format(style)
+        return f"{self._left_side(style)} {style.relations[self.relation]} 0"
 
     __bool__ = _no_truth_value
 
@@ -86,6 +95,33 @@ class Product(Constraint):
         is_equality = any(factor.relation == "==" for factor in factors)
         super().__init__("==" if is_equality else ">=", (terms,), True)
         self.factors = factors
+
+
+class DenseConstraint(Constraint):
+    """A real scalar constraint that is held as arrays, until something reads its `entries`."""
+
+    __slots__ = ("form",)
+
+    def __init__(self, relation: Relation, form: Form) -> None:
+        self.relation, self.form = relation, form
+        self.real_valued = True
+        self.written = None
+
+    def __getattr__(self, name: str) -> tuple[Terms, ...]:
+        if name != "entries":
+            raise AttributeError(f"a constraint has no attribute {name!r}")
+        return (self.form.terms,)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return DenseConstraint, (self.relation, self.form), (None, {"written": self.written})
+
+    @property
+    def size(self) -> int:
+        """See `Constraint`."""
+        return 1
+
+    def _left_side(self, style: Style) -> str:
+        return self.form.format(style)
 
 
 class ConstraintArray(Formula):

@@ -23,6 +23,11 @@ class Domain(NamedTuple):
     low: float = -math.inf
     high: float = math.inf
 
+    @property
+    def is_discrete(self) -> bool:
+        """Whether it has finitely many values."""
+        return bool(self.phases or self.values)
+
 
 ANY_VALUE = Domain()
 

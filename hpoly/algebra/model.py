@@ -4,32 +4,53 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
-from hpoly.algebra.constraint import Constraint
-from hpoly.algebra.letters import Letter, Terms
+from hpoly.algebra.constraint import Constraint, DenseConstraint
+from hpoly.algebra.forms import Form
+from hpoly.algebra.letters import Letter, Monomial, Terms
 
 
 @dataclass(frozen=True, eq=False)
 class Model:
     """Minimize `sense * objective` subject to `constraints`; `sense` is 1 or -1."""
 
-    objective: Terms
+    stated: Terms | Form
     sense: int
     constraints: tuple[Constraint, ...]
+
+    @property
+    def objective(self) -> Terms:
+        """The `stated` objective, term by term."""
+        return self.stated.terms if isinstance(self.stated, Form) else self.stated
+
+    @cached_property
+    def forms(self) -> list[Form]:
+        """The parts that are held as arrays."""
+        own = [each.form for each in self.constraints if isinstance(each, DenseConstraint)]
+        return [self.stated, *own] if isinstance(self.stated, Form) else own
+
+    @cached_property
+    def sparse_constraints(self) -> tuple[Constraint, ...]:
+        """The constraints that are held term by term."""
+        return tuple(each for each in self.constraints if not isinstance(each, DenseConstraint))
 
     @cached_property
     def unit(self) -> float:
         """The size below which objective values count as small: 1, or less if all terms are."""
-        sizes = (abs(value) for monomial, value in self.objective.items() if monomial)
+        if isinstance(self.stated, Form):
+            return min(1.0, self.stated.largest or 1.0)
+        sizes = (abs(value) for monomial, value in self.stated.items() if monomial)
         return min(1.0, max(sizes, default=1.0))
 
     def extended(self, facts: Sequence[Constraint]) -> "Model":
         """Return the model with more constraints."""
-        return Model(self.objective, self.sense, (*self.constraints, *facts)) if facts else self
+        return Model(self.stated, self.sense, (*self.constraints, *facts)) if facts else self
 
     @cached_property
     def variables(self) -> tuple[Letter, ...]:
         """The variables that occur, in the order they were made."""
-        monomials = set(self.objective)
-        for constraint in self.constraints:
+        monomials: set[Monomial] = set() if isinstance(self.stated, Form) else set(self.stated)
+        for form in self.forms:
+            monomials.update(form.groups, form.rest)
+        for constraint in self.sparse_constraints:
             monomials.update(*constraint.entries)
         return tuple(sorted({letter.variable for monomial in monomials for letter in monomial}))

@@ -59,6 +59,8 @@ class Modulus(Expression):
                 f"an odd power of {self!r} is not a polynomial; use an even power, or a real "
                 "variable r with r >= 0 and r ** 2 == abs(p) ** 2"
             )
+        if power == 2:
+            return self.inside._squared_modulus()
         return ((self.inside * self.inside.conj()) ** (power // 2)).real
 
     def __mul__(self, other: Any) -> Any:

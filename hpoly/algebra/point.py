@@ -11,9 +11,11 @@ import numpy as np
 from hpoly._errors import ModelError
 from hpoly.algebra import terms as arithmetic
 from hpoly.algebra.array import as_items, scalar_terms
+from hpoly.algebra.dense import DensePolynomial
+from hpoly.algebra.forms import Form
 from hpoly.algebra.letters import CONJUGATED, REAL, UNIT, Letter, Monomial, Terms
 from hpoly.algebra.modulus import Modulus
-from hpoly.algebra.polynomial import as_letter
+from hpoly.algebra.polynomial import Polynomial, as_letter
 from hpoly.algebra.printing import MAX_TERMS, Formula, Style, format_monomial, format_terms
 
 _NOISE = 1e-8  # a real or imaginary part this small, in relative terms, is displayed as zero
@@ -80,13 +82,17 @@ class Point(Formula):
 
     def __getitem__(self, expression: Any) -> Any:
         items = as_items(expression)
-        if any(isinstance(item, Modulus) for item in items.flat):
-            values = [
-                abs(self[item.inside]) if isinstance(item, Modulus) else self[item]
-                for item in items.flat
-            ]
-            return np.array(values).reshape(items.shape) if items.ndim else values[0]
-        return apply_linear(items, lambda monomial: math.prod(map(self._letter_value, monomial)))
+        values = list(map(self._value, items.flat))
+        return np.array(values).reshape(items.shape) if items.ndim else values[0]
+
+    def _value(self, item: Any) -> Any:
+        if isinstance(item, Modulus):
+            return abs(self._value(item.inside))
+        if isinstance(item, DensePolynomial) and isinstance(form := item.dense, Form):
+            values = {a: self._letter_value(a) for group in form.groups for a in group}
+            value = form.value(values) + self._value(Polynomial(form.rest))
+            return value.real if form.is_real_valued(arithmetic.DOUBLE) else value
+        return apply_linear(item, lambda monomial: math.prod(map(self._letter_value, monomial)))
 
     def _format(self, style: Style) -> str:
         letters = sorted(letter for letter in self._values if not letter & CONJUGATED)

@@ -292,6 +292,10 @@ class Polynomial(Expression):
             return self._with_other("pow", exponent)
         return Polynomial(arithmetic.power(self._terms, as_exponent(exponent)))
 
+    def _squared_modulus(self) -> Polynomial:
+        """Return ``abs(p) ** 2``."""
+        return (self * self.conj()).real
+
     def __abs__(self) -> Any:
         return hooks.modulus(self)
 

@@ -67,7 +67,7 @@ PLAIN = Style(
     times="*",
     imaginary="j",
     more="... ({} more)",
-    relations={">=": ">=", "==": "==", ">>": ">>"},
+    relations={"<=": "<=", ">=": ">=", "==": "==", ">>": ">>"},
 )
 UNICODE = Style(
     name=_unicode_name,
@@ -77,7 +77,7 @@ UNICODE = Style(
     times=" ",
     imaginary="i",
     more="… ({} more)",
-    relations={">=": "≥", "==": "=", ">>": "⪰"},
+    relations={"<=": "≤", ">=": "≥", "==": "=", ">>": "⪰"},
 )
 LATEX = Style(
     name=_latex_name,
@@ -87,7 +87,7 @@ LATEX = Style(
     times=r"\,",
     imaginary=r"\mathrm{i}",
     more=r"\cdots\ (\text{{{} more}})",
-    relations={">=": r"\geq", "==": "=", ">>": r"\succeq"},
+    relations={"<=": r"\leq", ">=": r"\geq", "==": "=", ">>": r"\succeq"},
 )
 
 

@@ -1,6 +1,7 @@
 """Making variables."""
 
 import math
+from collections.abc import Set
 from typing import Any
 
 import numpy as np
@@ -8,46 +9,102 @@ import numpy as np
 from hpoly._errors import OptionError, check_choice, check_count
 from hpoly._limits import check_limit
 from hpoly.algebra.array import PolynomialArray
-from hpoly.algebra.letters import REAL, UNIT, new_letter
+from hpoly.algebra.letters import REAL, UNIT, Domain, new_letter
 from hpoly.algebra.polynomial import Polynomial, from_monomial
 
-
-def _variable(name: str, index: tuple[int, ...], kind: int) -> Polynomial:
-    if not isinstance(name, str) or not name:
-        raise OptionError(f"a variable's name must be text that isn't empty, not {name!r}")
-    return from_monomial((new_letter(name, index, kind),))
+_MOST_VALUES = 2000  # the highest degree that a proof file holds
 
 
-def _variables(n: Any, name: str, kind: int) -> PolynomialArray:
+def _shape(n: Any) -> tuple[int, ...]:
     shape = tuple(n) if isinstance(n, tuple | list) and n else (n,)
     for length in shape:
         check_count("n", length, 0)
     check_limit("variables", math.prod(map(int, shape)), "The number of variables is", "Use fewer")
-    items = np.empty(shape, dtype=object)
-    for index in np.ndindex(shape):
-        items[index] = _variable(name, index, kind)
-    return PolynomialArray(items)
+    return shape
 
 
-def _complex_kind(unit: bool) -> int:
+def _make(name: str, kind: int, domains: np.ndarray) -> np.ndarray:
+    if not isinstance(name, str) or not name:
+        raise OptionError(f"a variable's name must be text that isn't empty, not {name!r}")
+    items = np.empty(domains.shape, dtype=object)
+    for index in np.ndindex(domains.shape):
+        items[index] = from_monomial((new_letter(name, index, kind, domains[index]),))
+    return items
+
+
+def _alike(shape: tuple[int, ...], domain: Domain) -> np.ndarray:
+    domains = np.empty(shape, dtype=object)
+    domains.fill(domain)
+    return domains
+
+
+def _complex(shape: tuple[int, ...], name: str, unit: bool, phases: int | None) -> np.ndarray:
     check_choice("unit", unit, (False, True))
-    return UNIT if unit else 0
+    check_count("phases", phases, 1, (None,))
+    if phases and phases > _MOST_VALUES:
+        raise OptionError(f"phases={phases} is above the limit of {_MOST_VALUES}; use unit=True")
+    return _make(name, UNIT if unit or phases else 0, _alike(shape, Domain(int(phases or 0))))
 
 
-def ComplexVar(name: str = "z", unit: bool = False) -> Polynomial:
+def _real_numbers(name: str, given: Any, missing: float = math.nan) -> np.ndarray:
+    try:
+        items = np.array(given, dtype=object)
+        numbers = np.array(
+            [missing if item is None else item for item in items.flat], dtype=complex
+        )
+        is_text = any(isinstance(item, str | bytes) for item in items.flat)
+    except (TypeError, ValueError, OverflowError):
+        numbers, is_text = np.array([math.nan]), False
+    if is_text or np.isnan(numbers).any() or numbers.imag.any():
+        raise OptionError(f"{name} must be real numbers, not {given!r:.60}")
+    return numbers.real.reshape(items.shape)
+
+
+def _listed(values: Any) -> tuple[float, ...]:
+    numbers = _real_numbers("values", list(values) if isinstance(values, Set) else values)
+    if numbers.ndim != 1 or not 0 < len(numbers) <= _MOST_VALUES or not np.isfinite(numbers).all():
+        raise OptionError(
+            f"values must be a list of 1 to {_MOST_VALUES} finite numbers, not {values!r:.60}"
+        )
+    return tuple((np.unique(numbers) + 0.0).tolist())
+
+
+def _real(shape: tuple[int, ...], name: str, values: Any, bounds: Any) -> np.ndarray:
+    domains = _alike(shape, Domain(0, () if values is None else _listed(values)))
+    if bounds is None:
+        return _make(name, REAL, domains)
+    if not isinstance(bounds, tuple | list | np.ndarray) or len(bounds) != 2:
+        raise OptionError(f"bounds must be a pair (low, high), not {bounds!r:.60}")
+    sides = [_real_numbers("bounds", *pair) for pair in zip(bounds, (-math.inf, math.inf))]
+    try:
+        low, high = (np.broadcast_to(side, shape) for side in sides)
+    except ValueError:
+        shapes = f"{sides[0].shape} and {sides[1].shape}"
+        raise OptionError(
+            f"bounds of shapes {shapes} don't fit variables of shape {shape}"
+        ) from None
+    for index in np.ndindex(shape):
+        least, most = float(low[index]), float(high[index])
+        if least > most or least == math.inf or most == -math.inf:
+            raise OptionError(f"the bounds ({least:g}, {most:g}) leave no value")
+        domains[index] = domains[index]._replace(low=least, high=most)
+    return _make(name, REAL, domains)
+
+
+def ComplexVar(name: str = "z", unit: bool = False, *, phases: int | None = None) -> Polynomial:
     """Make one complex variable.
 
     Parameters
     ----------
-    name : str
-        For display only: two variables of one name are distinct.
-    unit : bool
-        Whether the variable has modulus 1.
+    name, unit, phases
+        As in `ComplexVars`.
     """
-    return _variable(name, (), _complex_kind(unit))
+    return _complex((), name, unit, phases).item()
 
 
-def ComplexVars(n: int | tuple[int, ...], name: str = "z", unit: bool = False) -> PolynomialArray:
+def ComplexVars(
+    n: int | tuple[int, ...], name: str = "z", unit: bool = False, *, phases: int | None = None
+) -> PolynomialArray:
     """Make an array of complex variables.
 
     Parameters
@@ -58,22 +115,26 @@ def ComplexVars(n: int | tuple[int, ...], name: str = "z", unit: bool = False) -
         For display only: two variables of one name are distinct.
     unit : bool
         Whether the variables have modulus 1.
+    phases : int, optional
+        M, for variables that are M-th roots of unity; at most 2000.
     """
-    return _variables(n, name, _complex_kind(unit))
+    return PolynomialArray(_complex(_shape(n), name, unit, phases))
 
 
-def RealVar(name: str = "x") -> Polynomial:
+def RealVar(name: str = "x", *, values: Any = None, bounds: Any = None) -> Polynomial:
     """Make one real variable.
 
     Parameters
     ----------
-    name : str
-        For display only: two variables of one name are distinct.
+    name, values, bounds
+        As in `RealVars`.
     """
-    return _variable(name, (), REAL)
+    return _real((), name, values, bounds).item()
 
 
-def RealVars(n: int | tuple[int, ...], name: str = "x") -> PolynomialArray:
+def RealVars(
+    n: int | tuple[int, ...], name: str = "x", *, values: Any = None, bounds: Any = None
+) -> PolynomialArray:
     """Make an array of real variables.
 
     Parameters
@@ -82,5 +143,9 @@ def RealVars(n: int | tuple[int, ...], name: str = "x") -> PolynomialArray:
         The length or shape.
     name : str
         For display only: two variables of one name are distinct.
+    values : sequence of float, optional
+        Each variable takes one of these; at most 2000.
+    bounds : (low, high), optional
+        Numbers or arrays; None is no bound.
     """
-    return _variables(n, name, REAL)
+    return PolynomialArray(_real(_shape(n), name, values, bounds))

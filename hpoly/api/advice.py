@@ -24,11 +24,11 @@ def why_uncertified(findings: Findings) -> str:
         return "no relaxation was solved"
     if outcome.answer.status == Status.UNBOUNDED:
         return "the relaxation gives no finite bound"
-    if outcome.proof is None:
+    if outcome.unbounded is None:
         return "the solver returned no dual solution"
-    if not outcome.proof.unbounded:
+    if not outcome.unbounded:
         return "the solver's answer is too inexact to prove"
-    names = [format_monomial((letter,)) for letter in outcome.proof.unbounded]
+    names = [format_monomial((letter,)) for letter in outcome.unbounded]
     if len(names) > _NAMED_VARIABLES:
         names[_NAMED_VARIABLES:] = ["..."]
     return f"no bound on {', '.join(names)} follows from the constraints; add one"
@@ -59,7 +59,7 @@ def next_step(findings: Findings) -> str:
         is_unbounded = status == Status.UNBOUNDED and findings.ending == Ending.EXHAUSTED
         return _BOUNDS if is_unbounded else _AFTER.get(findings.ending or Ending.TIME, "")
     plan = outcome.plan
-    higher = f"a higher order, relax(d={max(plan.cover.orders) + 1})"
+    higher = f"a higher order, relax(d={plan.order + 1})"
     if status == Status.UNBOUNDED:
         return f"{higher}, or {_BOUNDS}"
     if status == Status.STOPPED and findings.interrupted:

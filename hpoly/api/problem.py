@@ -19,27 +19,29 @@ from hpoly._errors import (
     check_count,
     checks_keywords,
 )
-from hpoly._garbage import collector_paused
 from hpoly._optional import require
 from hpoly._progress import Progress
 from hpoly.algebra.array import as_items, scalar_terms
 from hpoly.algebra.constraint import Constraint
+from hpoly.algebra.dense import DensePolynomial
+from hpoly.algebra.domains import bounds_of
+from hpoly.algebra.forms import Form
 from hpoly.algebra.letters import Terms
 from hpoly.algebra.model import Model
 from hpoly.algebra.point import Point, point_values, problem_point
 from hpoly.algebra.polynomial import Expression, Polynomial, from_monomial
-from hpoly.algebra.printing import LATEX, MAX_ROWS, Formula, Style, format_terms, write
-from hpoly.algebra.terms import real_valued
+from hpoly.algebra.printing import LATEX, MAX_ROWS, Formula, Style, write
+from hpoly.algebra.terms import LOOSE, real_valued
 from hpoly.api.display import Table
 from hpoly.api.relaxation import Relaxation
 from hpoly.api.result import Result
 from hpoly.api.sweep import sweep
 from hpoly.points.local import LocalSolver
-from hpoly.relaxation.plan import Options, make_plan, plan_cover
+from hpoly.relaxation.plan import Options
 from hpoly.relaxation.program import lower
 from hpoly.search.budget import Budget
 from hpoly.search.general import GeneralSearch, new_record
-from hpoly.search.premises import Premises
+from hpoly.search.planning import stated_plan
 from hpoly.search.solve import solve
 from hpoly.solvers.dispatch import check_solver
 from hpoly.sparsity.symmetry import sign_flips
@@ -86,7 +88,7 @@ class Problem(Formula):
     """
 
     def __init__(self) -> None:
-        self._objective: Terms = {}
+        self._objective: Terms | Form = {}
         self._sense = 1
         self._constraints: list[Constraint] = []
         self._model: Model | None = None  # kept until the problem changes
@@ -107,7 +109,11 @@ class Problem(Formula):
             raise ModelError(
                 f"the objective must be a scalar, not of shape {items.shape}; use .sum()"
             )
-        self._objective = real_valued(scalar_terms(items.item()), "the objective")
+        form = getattr(items.item(), "dense", None)
+        if isinstance(form, Form) and form.is_real_valued(LOOSE):
+            self._objective = form.checked()
+        else:
+            self._objective = real_valued(scalar_terms(items.item()), "the objective")
         self._sense, self._model = sense, None
         return self
 
@@ -146,7 +152,8 @@ class Problem(Formula):
     @property
     def objective(self) -> Polynomial:
         """The objective."""
-        return Polynomial(self._objective)
+        own = self._objective
+        return DensePolynomial(own) if isinstance(own, Form) else Polynomial(own)
 
     @property
     def constraints(self) -> tuple[Constraint, ...]:
@@ -161,6 +168,7 @@ class Problem(Formula):
     def _snapshot(self) -> Model:
         if self._model is None:
             self._model = Model(self._objective, self._sense, tuple(self._constraints))
+            self._model = self._model.extended(bounds_of(self._model.variables))
         return self._model
 
     def _positions(self, orders: Mapping[Any, int] | None) -> dict[int, int]:
@@ -228,10 +236,8 @@ class Problem(Formula):
             d, k, correlative, term, first_order, assign, hierarchy, normal, chosen, max_clique
         )
         problem = self.copy()
-        with collector_paused():
-            program = lower(problem._snapshot(), hierarchy)
-            plan = make_plan(program, *plan_cover(program, options))
-        return Relaxation(problem, plan, Premises(), time.perf_counter() - start)
+        plan, premises = stated_plan(problem._snapshot(), options)
+        return Relaxation(problem, plan, premises, time.perf_counter() - start)
 
     @checks_keywords
     def solve(
@@ -350,7 +356,7 @@ class Problem(Formula):
         if len(self._constraints) > MAX_ROWS:
             lines.append(style.more.format(len(self._constraints) - MAX_ROWS))
         heads = ["minimize" if self._sense > 0 else "maximize", "subject to", *[""] * MAX_ROWS]
-        rows = zip(heads, [format_terms(self._objective, style), *lines])
+        rows = zip(heads, [write(self.objective, style), *lines])
         if style is LATEX:
             body = r" \\ ".join(rf"\text{{{head}}} & {line}" for head, line in rows)
             return rf"\begin{{array}}{{ll}}{body}\end{{array}}"
@@ -360,7 +366,7 @@ class Problem(Formula):
 def problem_of(model: Model) -> Problem:
     """Return the problem that a model is the snapshot of."""
     problem = Problem()
-    problem._objective, problem._sense = model.objective, model.sense
+    problem._objective, problem._sense = model.stated, model.sense
     problem._constraints, problem._model = list(model.constraints), model
     return problem
 

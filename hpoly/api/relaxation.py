@@ -17,11 +17,13 @@ from hpoly.algebra.printing import MAX_ROWS, UNICODE, write
 from hpoly.api import export
 from hpoly.api.display import Summary, format_bytes, histogram
 from hpoly.api.result import Result, loosest_constraints
+from hpoly.relaxation.dense_plan import DensePlan
 from hpoly.relaxation.plan import Plan, make_plan, plan_cover
 from hpoly.relaxation.program import Program
 from hpoly.sdp.costs import METHODS
 from hpoly.sdp.sdpa import sdpa_lines
 from hpoly.search.budget import Budget
+from hpoly.search.planning import working_plan
 from hpoly.search.premises import Premises
 from hpoly.search.run import Request
 from hpoly.search.single import solve_relaxation
@@ -33,6 +35,7 @@ from hpoly.sparsity.words import Word
 if TYPE_CHECKING:
     from hpoly.api.problem import Problem
 
+_LISTED_VARIABLES = 60  # a larger dense relaxation is displayed without being multiplied out
 _COUNTED_ROWS = 2e6  # beyond this the number of moments is estimated
 
 
@@ -66,6 +69,10 @@ class Relaxation(Summary):
     def __init__(self, problem: "Problem", plan: Plan, premises: Premises, seconds: float) -> None:
         self._problem, self._plan, self._premises = problem, plan, premises
         self._seconds = seconds
+
+    @cached_property
+    def _working(self) -> tuple[Plan, Premises]:
+        return working_plan(self._plan, self._premises)
 
     def _following(self, plan: Plan, start: float) -> "Relaxation":
         return Relaxation(self._problem, plan, self._premises, time.perf_counter() - start)
@@ -118,19 +125,20 @@ class Relaxation(Summary):
     def moment_count(self) -> int:
         """The real unknowns left once symmetry is used; an upper estimate for a huge relaxation."""
         size = self._plan.size
-        if size.rows > _COUNTED_ROWS or size.factor_bytes > 1e9:
+        if size.rows > _COUNTED_ROWS or size.factor_bytes > 1e9 or self._is_large_and_dense:
             return round(size.moments)
         return len(export.scaled_assembly(self._plan, reduce=True).sdp.cost)
 
     @property
     def estimated_memory(self) -> float:
         """The bytes that the native solver is expected to need, within a small factor."""
-        return self._plan.size.build_bytes + self._plan.size.factor_bytes
+        size = self._working[0].size
+        return size.build_bytes + size.factor_bytes
 
     @property
     def estimated_seconds(self) -> float:
         """The time that the native solver is expected to need, within a small factor."""
-        return self._plan.size.seconds
+        return self._working[0].size.seconds
 
     def refine(self) -> "Relaxation":
         """Return the relaxation at sparse order ``k + 1``, reusing the work done."""
@@ -151,7 +159,7 @@ class Relaxation(Summary):
         check_count("count", count, 1)
         start, plan = time.perf_counter(), self._plan
         solved = result.relaxation if isinstance(result, Result) else None
-        if solved is None or solved._plan.program.model is not plan.program.model:
+        if solved is None or solved._plan.model is not plan.model:
             raise OptionError("raise_orders() needs a result of this relaxation")
         options = plan.raised(loosest_constraints(result), count)
         with collector_paused():
@@ -236,7 +244,7 @@ class Relaxation(Summary):
         path : path-like
             The file's minimum is the bound; for a maximum, minus the bound.
         """
-        meaning = "the bound" if self._plan.program.model.sense > 0 else "minus the bound"
+        meaning = "the bound" if self._plan.model.sense > 0 else "minus the bound"
         comment = f"hpoly relaxation ({self._plan.options}); the minimum is {meaning}"
         write_text(path, sdpa_lines(export.presolved_in_user_units(self._plan), comment))
 
@@ -289,8 +297,9 @@ class Relaxation(Summary):
         )
         request = Request(solver, settings, presolve)
         with Progress("solve", verbose) as progress:
+            plan, premises = self._working if presolve else (self._plan, self._premises)
             findings = solve_relaxation(
-                self._problem._snapshot(), self._plan, self._premises, request, budget, progress
+                self._problem._snapshot(), plan, premises, request, budget, progress
             )
         result = Result(self._problem, self, findings)
         result.times["relax"] = self._seconds
@@ -299,16 +308,25 @@ class Relaxation(Summary):
     def _title(self) -> str:
         return f"Relaxation({self._plan.options})"
 
+    @property
+    def _is_large_and_dense(self) -> bool:
+        return isinstance(self._plan, DensePlan) and self.max_block > _LISTED_VARIABLES
+
     def _facts(self) -> list[tuple[str, str]]:
+        sizes = [
+            ("moments", str(self.moment_count)),
+            ("memory", f"about {format_bytes(self.estimated_memory)}"),
+        ]
+        if self._is_large_and_dense:
+            return [("block sizes", histogram([self.max_block])), *sizes]
         cliques = self._plan.cover.cliques
-        sizes = sorted({len(cliques[0]), *map(len, cliques)})
-        span = " to ".join(map(str, sizes[:1] + sizes[1:][-1:]))
+        lengths = sorted({len(cliques[0]), *map(len, cliques)})
+        span = " to ".join(map(str, lengths[:1] + lengths[1:][-1:]))
         lines = [f"{len(cliques)}, of {span} variable{'s' * (span != '1')}"]
         lines += [write(clique, UNICODE) for clique in self.cliques[: MAX_ROWS // 2]]
         lines += ["…"] * (len(cliques) > MAX_ROWS // 2)
         return [
             ("cliques", "\n".join(lines)),
             ("block sizes", histogram([block.size for block in self.blocks])),
-            ("moments", str(self.moment_count)),
-            ("memory", f"about {format_bytes(self.estimated_memory)}"),
+            *sizes,
         ]

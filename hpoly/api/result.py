@@ -22,6 +22,7 @@ if TYPE_CHECKING:
     from hpoly.api.problem import Problem
     from hpoly.api.relaxation import Relaxation
 
+_COMPARED_TERMS = 50_000  # of a dense model; a larger one lists a single minimizer
 _STEP_COLUMNS = ("max_block", "status", "bound", "certified_bound", "value", "seconds")
 
 
@@ -168,7 +169,11 @@ class Result(Summary):
         if best is None:
             return []
         optimal = verdict.minimizers(self._record, self._findings.listed or [])
-        points = distinct_minimizers(model, [each.point for each in optimal]) if optimal else []
+        points = [each.point for each in optimal]
+        if sum(form.term_count for form in model.forms) > _COMPARED_TERMS:
+            points = points[:1]
+        elif points:
+            points = distinct_minimizers(model, points)
         return [problem_point(model.variables, point) for point in points]
 
     def _title(self) -> str:

@@ -13,11 +13,11 @@ from hpoly.points.evaluation import PolynomialMap
 # A constraint may fail by what a relative change of the point by `TOLERANCE` does to it, and by
 # the round-off in its terms. There is no absolute allowance, so abs(z) >= 1e-5 excludes 0.
 TOLERANCE = 1e-9
-_ROUND_OFF = 2.0**-49
+ROUND_OFF = 2.0**-49
 
 
 def _allowances(polynomials: PolynomialMap, point: np.ndarray) -> np.ndarray:
-    return TOLERANCE * polynomials.sensitivities(point) + _ROUND_OFF * polynomials.sizes(point)
+    return TOLERANCE * polynomials.sensitivities(point) + ROUND_OFF * polynomials.sizes(point)
 
 
 def _excess(failure: np.ndarray, allowed: np.ndarray) -> float:
@@ -50,7 +50,7 @@ class _Moduli:
             [self._operations == "le", self._operations == "ge"], [over, -over], abs(over)
         )
         return _excess(
-            failure, TOLERANCE * self._radii + 8 * _ROUND_OFF * self._insides.sizes(point)
+            failure, TOLERANCE * self._radii + 8 * ROUND_OFF * self._insides.sizes(point)
         )
 
 

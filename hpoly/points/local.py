@@ -9,15 +9,20 @@ from typing import NamedTuple
 import numpy as np
 
 from hpoly._clock import now
-from hpoly.algebra.letters import REAL
+from hpoly.algebra.constraint import Constraint
+from hpoly.algebra.letters import REAL, Letter, Terms
 from hpoly.algebra.model import Model
+from hpoly.algebra.polynomial import substitute_letters
+from hpoly.points.discrete import Rounding
 from hpoly.points.feasibility import Judge
 from hpoly.points.smooth import SmoothProgram
+from hpoly.relaxation.frame import Frame
 
 _SMALL = 60  # real unknowns up to which SciPy goes first
 _LARGEST_FOR_SCIPY = 300
 _LEFTOVERS = (1e-13, 1e-9, 1e-6)  # shares of a point's size below which a value may be meant as 0
 _CLEARLY_BETTER = 1e-6
+_SWEEPS, _NEIGHBOURS = 5, 4
 
 
 class Feasible(NamedTuple):
@@ -37,8 +42,12 @@ class LocalSolver:
         Of the end points that failed the check, the one that came closest.
     """
 
-    def __init__(self, model: Model, deadline: float, solver: str | None = None) -> None:
-        self._model, self.deadline = model, deadline
+    def __init__(
+        self, model: Model, deadline: float, solver: str | None = None, frame: Frame | None = None
+    ) -> None:
+        self._model, self.deadline, self._solver = model, deadline, solver
+        declared = {z: z.domain for z in model.variables if z.domain.is_discrete}
+        self.rounding = Rounding(model.variables, frame or Frame(domains=declared))
         self.is_real = np.array([bool(letter & REAL) for letter in model.variables], dtype=bool)
         self._unknowns = len(self.is_real) + int((~self.is_real).sum())
         self._unknowns += sum(each.size**2 for each in model.constraints if each.size > 2)
@@ -68,6 +77,7 @@ class LocalSolver:
     def check(self, point: np.ndarray) -> Feasible | None:
         """Return the point with its objective if it is feasible."""
         with np.errstate(all="ignore"):
+            point = self.rounding.discrete(point)
             violation = self.judge.violation(point)
             value, noise = self.judge.value(point)
         if 1 < violation < self._least_violation:
@@ -99,14 +109,59 @@ class LocalSolver:
             return [self._ipopt(coordinates, self.deadline)]
         return slsqp.refine(self._program, coordinates, self.deadline)
 
+    def _with_continuous_part(self, point: np.ndarray) -> Feasible | None:
+        """Solve for the continuous variables, with the discrete ones as they are."""
+        is_discrete, model = self.rounding.is_discrete, self._model
+        if is_discrete.all():
+            return self.check(point)
+        table: dict[Letter, Terms] = {}
+        for at in self.rounding.choices:
+            letter, value = model.variables[at], complex(point[at])
+            table |= {letter: {(): value}, letter.partner: {(): value.conjugate()}}
+        constraints = []
+        for each in model.constraints:
+            entries = tuple(substitute_letters(entry, table) for entry in each.entries)
+            if any(monomial for entry in entries for monomial in entry):
+                constraints.append(Constraint(each.relation, entries, each.real_valued))
+        rest = Model(substitute_letters(model.objective, table), model.sense, tuple(constraints))
+        places = [model.variables.index(letter) for letter in rest.variables]
+        found = LocalSolver(rest, self.deadline, self._solver, Frame()).refine(point[places])
+        moved = self.rounding(point)
+        if found is not None:
+            moved[places] = found.point
+        return self._best([self.check(point), self.check(moved)])
+
+    def _refine_discrete(self, start: np.ndarray) -> Feasible | None:
+        """Change one discrete value at a time, while that helps."""
+        best, sense = self._with_continuous_part(start), self._model.sense
+        for _ in range(_SWEEPS):
+            before = best
+            for at, values in self.rounding.choices.items():
+                point = (start if best is None else best.point).copy()
+                nearest = values[np.argsort(abs(values - point[at]))[1:_NEIGHBOURS]]
+                for value in nearest:
+                    point[at] = value
+                    found = self.check(point) if now() < self.deadline else None
+                    if found and (best is None or sense * found.value < sense * best.value):
+                        best = found
+            if best is before or best is None:
+                break
+            best = self._with_continuous_part(best.point)
+        return best
+
     def refine(self, start: np.ndarray) -> Feasible | None:
         """Return the start or the local optimum from it, whichever is feasible and better."""
         start = np.where(self.is_real, start.real, start).astype(complex)
+        if self.rounding.choices:
+            return self._refine_discrete(self.rounding.discrete(np.nan_to_num(start)))
         found = [self.check(start)]
         if self._unknowns and not self.lacks_ipopt and now() < self.deadline:
             with np.errstate(all="ignore"):
                 is_usable = np.isfinite(self.judge.entries.sizes(start)).all()
                 found += map(self._finish, self._descend(start) if is_usable else ())
+        return self._best(found)
+
+    def _best(self, found: list[Feasible | None]) -> Feasible | None:
         # A start that is barely infeasible can look better than the exact optimum beside it.
         best = None
         for each in filter(None, reversed(found)):

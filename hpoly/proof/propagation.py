@@ -18,6 +18,7 @@ from hpoly.proof.ellipsoid import Quadratic, enclose
 from hpoly.proof.exact import float_above, modulus_above, root_above
 from hpoly.proof.ranges import Ranges, is_square
 from hpoly.proof.steps import Ellipsoid, Radius, Range, Source, Step
+from hpoly.relaxation.frame import Frame
 
 Pairs = list[tuple[Monomial, complex]]
 Axis = tuple[Letter, int]  # a variable's real part (0) or imaginary part (1)
@@ -315,6 +316,12 @@ def propagate(constraints: Sequence[Constraint], start: Ranges) -> Ranges:
             break
     rules.ranges.steps += tuple(rules.steps)
     return rules.ranges
+
+
+def starting_ranges(model: Model, frame: Frame) -> Ranges:
+    """Return ranges that hold over a model's feasible set. Dense constraints are left aside."""
+    facts = [each for each in model.sparse_constraints if each not in frame.restated]
+    return propagate(facts, Ranges.declared(model.variables, frame))
 
 
 def derive_ranges(model: Model) -> Ranges:

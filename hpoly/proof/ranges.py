@@ -49,12 +49,14 @@ class Ranges:
     steps: tuple[Step, ...] = ()
 
     @classmethod
-    def declared(cls, variables: Iterable[Letter]) -> "Ranges":
-        """Return the ranges that the variables' kinds and values give."""
-        ranges = cls({letter: 1.0 if letter & UNIT else math.inf for letter in variables})
+    def declared(cls, variables: Iterable[Letter], frame: Frame | None = None) -> "Ranges":
+        """Return the ranges that the variables' domains give, with those that a frame knows."""
+        frame, ranges = frame or Frame(), cls(dict.fromkeys(variables, math.inf))
         for letter in ranges.radius:
-            if letter.domain.values:
-                ranges.set_values(letter, letter.domain.values)
+            if values := frame.domains.get(letter, letter.domain).values:
+                ranges.set_values(letter, values)
+            elif letter & UNIT or letter in frame.units:
+                ranges.radius[letter] = 1.0
         return ranges
 
     def set_values(self, variable: Letter, values: tuple[float, ...]) -> None:

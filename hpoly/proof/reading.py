@@ -9,8 +9,9 @@ import numpy as np
 
 from hpoly import checker
 from hpoly.algebra import terms as arithmetic
-from hpoly.algebra.constraint import Constraint
-from hpoly.algebra.letters import REAL, UNIT, Domain, Letter, Terms, new_letter
+from hpoly.algebra.constraint import Constraint, DenseConstraint
+from hpoly.algebra.forms import Affine, Form
+from hpoly.algebra.letters import CONJUGATED, REAL, UNIT, Domain, Letter, Terms, new_letter
 from hpoly.algebra.model import Model
 from hpoly.proof.identity import Gram, Identity, Monomials, Multiplier
 from hpoly.proof.steps import Step, Verbatim
@@ -49,7 +50,31 @@ def _terms(record: Any, letters: dict[int, Letter]) -> Terms:
     return {monomial: value for monomial, value in total.items() if value}
 
 
+def _stated(record: Any, letters: dict[int, Letter]) -> Terms | Form:
+    if isinstance(record, list):
+        return _terms(record, letters)
+    squares, rest = [], _terms(record["terms"], letters)
+    for weight, inside in record["squares"]:
+        terms = _terms(inside, letters)
+        own = tuple(monomial[0] for monomial in terms if monomial)
+        if max(map(len, terms), default=0) == 1 and {a & (REAL | CONJUGATED) for a in own} in (
+            {0},
+            {REAL},
+        ):
+            row = np.array([terms.get(monomial, 0.0) for monomial in [(), *zip(own)]])
+            squares.append((_number(weight), Affine(own, row)))
+        else:
+            square = arithmetic.multiply(terms, arithmetic.conjugate(terms))
+            arithmetic.add_into(rest, square, _number(weight))
+    return Form({}, tuple(squares), rest) if squares else rest
+
+
 def _constraint(record: Record, letters: dict[int, Letter]) -> Constraint:
+    if record["relation"] in (">=", "==") and isinstance(record["entries"][0], dict):
+        (form,) = (_stated(entry, letters) for entry in record["entries"])
+        if isinstance(form, Form):
+            return DenseConstraint(record["relation"], form)
+        return Constraint(record["relation"], (form,), form == arithmetic.conjugate(form))
     relation, entries = record["relation"], tuple(_terms(e, letters) for e in record["entries"])
     size = math.isqrt(len(entries)) if relation == ">>" else 1
     if relation not in (">=", "==", ">>") or not 0 < size * size == len(entries):
@@ -67,7 +92,7 @@ def read_claim(line: str) -> Claim:
         letters |= {2 * at + 1: z.partner for at, z in enumerate(variables) if not z & REAL}
         sense = {"minimize": 1, "maximize": -1}[record["sense"]]
         constraints = tuple(_constraint(each, letters) for each in record["constraints"])
-        model = Model(_terms(record["objective"], letters), sense, constraints)
+        model = Model(_stated(record["objective"], letters), sense, constraints)
         bound = sense * math.inf if record["bound"] == "infeasible" else _number(record["bound"])
         return Claim(model, variables, bound, dict(record.get("about", {})))
     except _DAMAGE:

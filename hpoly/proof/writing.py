@@ -11,7 +11,8 @@ import numpy as np
 
 from hpoly import checker
 from hpoly.algebra.array import PolynomialArray, scalar_terms
-from hpoly.algebra.constraint import Constraint, Product
+from hpoly.algebra.constraint import Constraint, DenseConstraint, Product
+from hpoly.algebra.forms import Form
 from hpoly.algebra.letters import CONJUGATED, REAL, UNIT, Letter, Monomial, Terms
 from hpoly.algebra.model import Model
 from hpoly.proof import steps as rules
@@ -102,6 +103,21 @@ class _Writer:
 
     def _polynomial(self, terms: Terms) -> Any:
         return [[value.real, value.imag, *self._letters(m)] for m, value in terms.items()]
+
+    def _stated(self, polynomial: Terms | Form) -> Any:
+        """Write a form as it is held. A proof that rests on its rounded terms has expanded it."""
+        if not isinstance(polynomial, Form):
+            return self._polynomial(polynomial)
+        if polynomial.is_expanded or polynomial.matrices:
+            return self._polynomial(polynomial.terms)
+        squares = [[w.real, self._polynomial(affine.terms)] for w, affine in polynomial.squares]
+        return {"terms": self._polynomial(polynomial.rest), "squares": squares}
+
+    def _constraint(self, constraint: Constraint) -> Record:
+        entries = (
+            [constraint.form] if isinstance(constraint, DenseConstraint) else constraint.entries
+        )
+        return {"relation": constraint.relation, "entries": list(map(self._stated, entries))}
 
     def _word(self, word: Word, coordinates: Coordinates) -> list[int]:
         sources = map(coordinates.source, word)
@@ -224,11 +240,8 @@ class _Writer:
             "sense": "minimize" if model.sense > 0 else "maximize",
             "about": claim.about,
             "variables": list(map(_variable, claim.variables)),
-            "objective": self._polynomial(model.objective),
-            "constraints": [
-                {"relation": each.relation, "entries": list(map(self._polynomial, each.entries))}
-                for each in model.constraints
-            ],
+            "objective": self._stated(model.stated),
+            "constraints": list(map(self._constraint, model.constraints)),
         }
 
     def lines(self, steps: Iterable[Step]) -> Iterator[str]:

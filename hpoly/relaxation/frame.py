@@ -8,7 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hpoly.algebra.letters import CONJUGATED, KIND_BITS, REAL, UNIT, Letter
+from hpoly.algebra.constraint import Constraint
+from hpoly.algebra.letters import CONJUGATED, KIND_BITS, REAL, UNIT, Domain, Letter
 from hpoly.algebra.polynomial import Polynomial, from_monomial
 from hpoly.sparsity.words import Word
 
@@ -30,11 +31,21 @@ class Frame:
         Variables with u conj(u) = 1, besides those of unit kind. A real one has two values.
     fixed : frozenset of Letter
         Variables that equal their centre.
+    domains : mapping
+        Of the discrete variables.
+    restated : frozenset of Constraint
+        The equalities that say no more than the units and domains do.
     """
 
     shifts: Mapping[Letter, Shift] = field(default_factory=dict)
     units: frozenset[Letter] = frozenset()
     fixed: frozenset[Letter] = frozenset()
+    domains: Mapping[Letter, Domain] = field(default_factory=dict)
+    restated: frozenset[Constraint] = frozenset()
+
+    def needs_hull(self, variable: Letter) -> bool:
+        """Tell whether the frame alone doesn't say all that a discrete variable's domain does."""
+        return variable not in self.fixed and not (variable & REAL and variable in self.units)
 
     def is_unit(self, variable: Letter) -> bool:
         """Tell whether a variable's u has modulus 1."""

@@ -3,7 +3,7 @@
 import numpy as np
 
 from hpoly._errors import ModelError
-from hpoly.algebra.letters import Monomial
+from hpoly.algebra.letters import REAL, Letter, Monomial
 from hpoly.algebra.printing import format_monomial
 from hpoly.relaxation.assembly import Assembly
 
@@ -57,3 +57,11 @@ class Moments:
             ]
             matrix[:i, i] = matrix[i, :i].conj()
         return matrix
+
+    def first_order_factor(self, variables: tuple[Letter, ...]) -> np.ndarray:
+        """Return Y with Y Y^H = L(v v^H) for v = (1, z); undetermined moments count as zero."""
+        matrix = np.nan_to_num(self.matrix([(), *zip(variables)]))
+        values, vectors = np.linalg.eigh(
+            matrix.real if all(z & REAL for z in variables) else matrix
+        )
+        return (vectors * np.sqrt(np.maximum(values, 0.0)))[:, ::-1]

@@ -64,6 +64,16 @@ class Plan:
     stages: list[dense.Stage]
     step: term.TermStep | None
 
+    @property
+    def model(self) -> Model:
+        """What is relaxed."""
+        return self.program.model
+
+    @property
+    def order(self) -> int:
+        """The highest order of a clique."""
+        return max(order for _, order in self.cliques)
+
     @cached_property
     def structure(self) -> Structure:
         """All blocks and equations."""

@@ -9,7 +9,8 @@ from typing import NamedTuple
 from hpoly._clock import checkpoint
 from hpoly.algebra.array import PolynomialArray
 from hpoly.algebra.constraint import Constraint, Product, equality
-from hpoly.algebra.letters import CONJUGATED, REAL, UNIT, Letter
+from hpoly.algebra.domains import implied_by
+from hpoly.algebra.letters import CONJUGATED, REAL, Letter
 from hpoly.algebra.model import Model
 from hpoly.algebra.terms import scale
 from hpoly.relaxation.frame import Coordinates, Frame
@@ -74,9 +75,13 @@ class Program:
         if len(self.rewriter.letters) <= len(self.model.variables) or self.coordinates.frame.shifts:
             return False
         entries = (terms for constraint in self.model.constraints for terms in constraint.entries)
-        return not any(
-            sum(-1 if letter & CONJUGATED else 1 for letter in monomial if not letter & REAL) % 4
-            for monomial in set(self.model.objective).union(*entries)
+        return (
+            not any(
+                sum(-1 if letter & CONJUGATED else 1 for letter in monomial if not letter & REAL)
+                % 4
+                for monomial in set(self.model.objective).union(*entries)
+            )
+            and not self.coordinates.frame.domains
         )
 
     @property
@@ -91,19 +96,27 @@ class Program:
 
 def _condition(constraint: Constraint, rewriter: Rewriter) -> Condition:
     checkpoint()
+    if constraint in rewriter.coordinates.frame.restated:
+        return Condition(constraint, ({},))
     if isinstance(constraint, Product):
         factors = [factor.entries[0] for factor in constraint.factors]
         return Condition(constraint, (rewriter.product(factors),))
     return Condition(constraint, tuple([rewriter(entry) for entry in constraint.entries]))
 
 
-def lower(model: Model, hierarchy: str, frame: Frame | None = None) -> Program:
-    """Rewrite a model for one of the `HIERARCHIES`."""
-    rewriter = Rewriter(model.variables, hierarchy == "real", frame or Frame())
+def lower(model: Model, hierarchy: str, frame: Frame | None = None, order: int = 1) -> Program:
+    """Rewrite a model for one of the `HIERARCHIES`; its `order` matters for discrete variables."""
+    frame = frame or Frame()
+    rewriter = Rewriter(model.variables, hierarchy == "real", frame)
     implied = []
     if hierarchy == "real":
-        units = [letter for letter in model.variables if letter & UNIT]
+        units = [
+            letter for letter in model.variables if frame.is_unit(letter) and not letter & REAL
+        ]
         implied += [(z, equality({(z, z.partner): 1.0, (): -1.0})) for z in units]
+    for letter in filter(frame.needs_hull, frame.domains):
+        facts = implied_by(letter, frame.domains[letter], order, hierarchy != "complex")
+        implied += [(letter, fact) for fact in facts]
     constraints = [*model.constraints, *(constraint for _, constraint in implied)]
     conditions = tuple(_condition(constraint, rewriter) for constraint in constraints)
     objective = rewriter(scale(model.objective, model.sense))

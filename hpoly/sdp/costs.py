@@ -4,13 +4,15 @@ from typing import NamedTuple
 
 import numpy as np
 
+from hpoly.sdp.forms import Forms
 from hpoly.sdp.model import BlockSDP
 
 METHODS = ("moment", "gram", "low-rank")
 
 # Measured on the benchmarks; they only need to be right within a small factor.
 _FLOPS_A_SECOND, _SECONDS_PER_ENTRY = 2e10, 1e-8
-_MOMENT_ITERATIONS, _GRAM_ITERATIONS, _LOW_RANK_STEPS = 30, 18, 1500
+_MOMENT_ITERATIONS, _GRAM_ITERATIONS, _LOW_RANK_STEPS = 30, 18, 500
+_STEPS_ON_SPHERES, _PENALIZED_STEPS = 500, 3000
 _SECONDS_PER_ITERATION, _SECONDS_PER_STEP = 1e-3, 2e-4
 _CONE_FLOPS = 100  # times the cube of a real block's order, in one iteration
 _SECONDS_PER_ROW = 1e-6
@@ -79,6 +81,21 @@ def costs(shape: Shape) -> dict[str, Cost]:
         ),
         "low-rank": Cost(_LOW_RANK_STEPS * step, 120 * rows),
     }
+
+
+def form_costs(forms: Forms, is_real: bool, given: int) -> dict[str, Cost]:
+    """Return the cost of each method on arrays, where so many diagonal entries are `given`."""
+    size, count, terms = forms.size, len(forms) + given, len(forms.left)
+    gram = gram_cost(np.array([float(size)]), np.array([is_real]), count, (terms + given) / 2)
+    products = (2 if is_real else 8) / _FLOPS_A_SECOND
+    matrices = len(forms.dense) * size**2 * (2 * size + len(forms.dense))
+    gram = gram._replace(seconds=gram.seconds + _GRAM_ITERATIONS * products * matrices)
+    lines = 0 if forms.lines is None else 2 * len(forms.lines)
+    rank = 2 + count**0.5 / 2
+    step = _SECONDS_PER_STEP + products * size * rank * (size * (1 + 2 * len(forms.dense)) + lines)
+    step += (terms + size) * rank * 4 * _SECONDS_PER_ENTRY
+    steps = _PENALIZED_STEPS if len(forms) else _STEPS_ON_SPHERES
+    return {"gram": gram, "low-rank": Cost(steps * step, 50 * size**2)}
 
 
 def interior_method(each: dict[str, Cost]) -> str:

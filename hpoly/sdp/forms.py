@@ -1,6 +1,6 @@
 """Hermitian matrices that are kept as what they are: sparse, of low rank, or dense."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -127,6 +127,19 @@ class Forms:
             checkpoint()
             total[at] = total[:, at] = self(first @ own @ second)
         return total
+
+    def scaled(self, factors: np.ndarray) -> "Forms":
+        """Return each matrix times a number."""
+        weights = sparse.diags_array(factors) @ self.weights
+        return replace(
+            self, weights=weights, dense={k: factors[k] * own for k, own in self.dense.items()}
+        )
+
+    def transformed(self, change: np.ndarray) -> "Forms":
+        """Return T^H A_k T."""
+        lines = change if self.lines is None else self.lines @ change
+        dense = {at: change.conj().T @ own @ change for at, own in self.dense.items()}
+        return Forms(change.shape[1], self.left, self.right, self.weights, lines, dense)
 
     def with_diagonal(self, places: np.ndarray) -> "Forms":
         """Return these matrices, followed by one for each of some diagonal entries."""

@@ -87,6 +87,13 @@ class Errors(NamedTuple):
     dual: float
     gap: float
 
+    def line(self, iteration: int, bound: float) -> str:
+        """Return a line of progress."""
+        return (
+            f"iteration {iteration:3d}  bound {bound: .8e}  "
+            f"primal {self.primal:.1e}  dual {self.dual:.1e}  gap {self.gap:.1e}"
+        )
+
 
 def relative_errors(
     sdp: BlockSDP,

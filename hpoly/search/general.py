@@ -12,15 +12,18 @@ import numpy as np
 from hpoly._clock import OutOfTime, now
 from hpoly._errors import HpolyError
 from hpoly._progress import Progress
-from hpoly.algebra.letters import UNIT
 from hpoly.algebra.model import Model
+from hpoly.points.dense_local import DenseLocal
 from hpoly.points.from_moments import find_points
 from hpoly.points.local import Feasible, LocalSolver
 from hpoly.points.starts import Box, scattered
-from hpoly.proof.propagation import propagate
+from hpoly.proof.propagation import starting_ranges
 from hpoly.proof.ranges import Ranges
-from hpoly.relaxation.frame import Shift
+from hpoly.proof.recognition import domain_frame, recognize
+from hpoly.relaxation.dense_plan import is_mostly_dense
+from hpoly.relaxation.frame import Frame, Shift
 from hpoly.relaxation.plan import Options
+from hpoly.relaxation.quadratic import as_quadratic
 from hpoly.sdp.solution import Status
 from hpoly.search.budget import Budget
 from hpoly.search.outcome import Outcome
@@ -30,6 +33,7 @@ from hpoly.search.state import Search
 from hpoly.search.verdict import MINIMIZER_GAP
 
 _CHALLENGE_STARTS, _LARGE_CHALLENGE_STARTS = 30, 7
+_LARGEST_IN_TERMS, _LARGEST_AS_ARRAYS = 30, 1000  # variables
 _SMALLEST_SCALE = 1e-3  # of the largest coordinate, for a variable's own scale at a new centre
 
 
@@ -41,6 +45,18 @@ def gap_scale(unit: float, value: float) -> float:
 def new_record(model: Model) -> Record[Feasible]:
     """Return the empty record of a model."""
     return Record(model, functools.partial(gap_scale, model.unit))
+
+
+def local_solver(model: Model, frame: Frame, deadline: float) -> LocalSolver:
+    """Return the solver on arrays for a quadratic model that is dense or discrete."""
+    is_small = len(model.variables) <= _LARGEST_AS_ARRAYS
+    is_discrete = is_small and model.variables and all(z in frame.domains for z in model.variables)
+    is_dense = is_mostly_dense(model) and (
+        len(model.variables) > _LARGEST_IN_TERMS or all(map(frame.is_unit, model.variables))
+    )
+    if (is_discrete or is_dense) and (quadratic := as_quadratic(model, frame)):
+        return DenseLocal(quadratic, frame, deadline)
+    return LocalSolver(model, deadline, None, frame)
 
 
 class GeneralSearch(Search[Feasible]):
@@ -65,7 +81,9 @@ class GeneralSearch(Search[Feasible]):
         seed: int = 0,
     ) -> None:
         super().__init__(record, gap, budget, solver, progress)
-        self.local = LocalSolver(self.model, budget.deadline)
+        steps = recognize(self.model)
+        self.premises = Premises(steps, frame=domain_frame(self.model, steps))
+        self.local = local_solver(self.model, self.premises.frame, budget.deadline)
         self.generator = np.random.default_rng(seed)
         self.listed: list[Feasible] = []
         self.recentred: Outcome | None = None
@@ -74,7 +92,7 @@ class GeneralSearch(Search[Feasible]):
     def ranges(self) -> Ranges:
         """The ranges under the present premises."""
         if self.premises.ranges is None:
-            ranges = propagate(self.model.constraints, Ranges.declared(self.model.variables))
+            ranges = starting_ranges(self.model, self.premises.frame)
             self.premises = replace(self.premises, ranges=ranges)
         assert self.premises.ranges is not None
         return self.premises.ranges
@@ -106,14 +124,14 @@ class GeneralSearch(Search[Feasible]):
             gap = self.model.sense * point.value - level
             return gap <= MINIMIZER_GAP * record.scale(point.value)
 
-        points = find_points(
-            self.model,
-            outcome.plan.cliques,
-            outcome.moments,
-            is_optimal,
-            self.local,
-            self.generator,
-        )
+        if isinstance(self.local, DenseLocal):
+            factor = outcome.moments.first_order_factor(self.model.variables)
+            points = self.local.find_points(factor, is_optimal, self.generator)
+        else:
+            cliques, moments = outcome.plan.cliques, outcome.moments
+            points = find_points(
+                self.model, cliques, moments, is_optimal, self.local, self.generator
+            )
         for point in reversed(points):
             record.add_point(point)
         if is_best:
@@ -125,7 +143,7 @@ class GeneralSearch(Search[Feasible]):
         frame, largest = premises.frame, abs(centre).max(initial=0.0) or 1.0
         shifts = dict(frame.shifts)
         for letter, value in zip(self.model.variables, centre.tolist()):
-            if not (letter & UNIT or letter in frame.units or letter in frame.fixed):
+            if not (frame.is_unit(letter) or letter in frame.fixed or letter in frame.domains):
                 scale = 2.0 ** round(math.log2(max(abs(value), _SMALLEST_SCALE * largest)))
                 shifts[letter] = Shift(value, scale)
         return replace(premises, frame=replace(frame, shifts=shifts))

@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from hpoly._errors import SolverError
+from hpoly.algebra.letters import Letter
 from hpoly.points.feasibility import Judge
 from hpoly.points.rank_one import RankOne
 from hpoly.proof.identity import leaf_steps
@@ -36,7 +37,7 @@ class Outcome:
     @property
     def sense(self) -> int:
         """1 for a minimum, and -1 for a maximum."""
-        return self.plan.program.model.sense
+        return self.plan.model.sense
 
     @property
     def certified(self) -> float | None:
@@ -47,6 +48,11 @@ class Outcome:
             return self.sense * math.inf if self.proof.value > 0 else None
         bound = self.assembly.in_user_units(self.proof.value)
         return bound if math.isfinite(bound) else None
+
+    @property
+    def unbounded(self) -> tuple[Letter, ...] | None:
+        """The variables whose lack of a range hinders the proof; None without a dual solution."""
+        return None if self.proof is None else self.proof.unbounded
 
     @cached_property
     def _dual_value(self) -> float | None:
@@ -60,7 +66,7 @@ class Outcome:
         """Whether the proof comes near what the solver claims."""
         if self.certified is None or self._dual_value is None or math.isinf(self.certified):
             return self.certified is not None
-        size = max(abs(self.certified), self.plan.program.model.unit)
+        size = max(abs(self.certified), self.plan.model.unit)
         return self.sense * (self._dual_value - self.certified) <= NEAR * size
 
     @property
@@ -92,22 +98,25 @@ class Outcome:
         """Whether the solver gave a primal solution."""
         return self.answer.x is not None and self.assembly is not None
 
+    def _no_moments(self) -> SolverError:
+        return SolverError(f"a result whose status is {self.answer.status} has no moments")
+
     @cached_property
     def moments(self) -> Moments:
         """The functional L."""
         if self.answer.x is None or self.assembly is None or self.presolved is None:
-            raise SolverError(f"a result whose status is {self.answer.status} has no moments")
+            raise self._no_moments()
         return Moments(self.assembly, self.presolved.restore_primal(self.answer.x))
 
     @cached_property
     def fitted(self) -> np.ndarray:
         """The point that best fits the moments of orders 1 and 2."""
         cliques = (clique for clique, _ in self.plan.cliques)
-        return RankOne(self.plan.program.model.variables, cliques, self.moments).stitched()
+        return RankOne(self.plan.model.variables, cliques, self.moments).stitched()
 
     def mismatches(self) -> list[tuple[int, float]]:
         """Return each constraint's position and relative abs(L(g) - g(fitted)), worst first."""
-        judge = Judge(self.plan.program.model)
+        judge = Judge(self.plan.model)
         entries = judge.entries
         moments = np.array([self.moments.get(monomial) for monomial in entries.monomials])
         gaps = np.nan_to_num(abs(entries.coefficients @ moments - entries(self.fitted)))

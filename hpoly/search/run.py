@@ -15,6 +15,7 @@ from hpoly._progress import Progress
 from hpoly.proof.propagation import propagate
 from hpoly.proof.ranges import Ranges
 from hpoly.relaxation.assembly import Assembly, assemble
+from hpoly.relaxation.dense_plan import DensePlan
 from hpoly.relaxation.layout import lay_out
 from hpoly.relaxation.plan import Plan
 from hpoly.relaxation.quarter_turn import quarter_turn
@@ -22,6 +23,7 @@ from hpoly.relaxation.scaling import scalings
 from hpoly.sdp.model import BlockSDP
 from hpoly.sdp.presolve import Presolved, presolve, unchanged
 from hpoly.sdp.solution import Errors, Status
+from hpoly.search.dense_run import run_dense
 from hpoly.search.outcome import Outcome
 from hpoly.search.proving import ACCEPTABLE, REPEATABLE_TERMS, Attempts, as_ray_if_beyond_reach
 from hpoly.solvers import dispatch
@@ -60,10 +62,7 @@ class _Run:
         return presolve(sdp, quarter_turn(assembly)) if self._request.presolve else unchanged(sdp)
 
     def _observe(self, assembly: Assembly, iteration: int, value: float, errors: Errors) -> None:
-        self._progress.show(
-            f"iteration {iteration:3d}  bound {assembly.in_user_units(value): .8e}  "
-            f"primal {errors.primal:.1e}  dual {errors.dual:.1e}  gap {errors.gap:.1e}"
-        )
+        self._progress.show(errors.line(iteration, assembly.in_user_units(value)))
 
     def _solve_again(
         self, assembly: Assembly, settings: Settings, floor: np.ndarray
@@ -115,6 +114,8 @@ class _Run:
         return is_close and (outcome.is_backed or outcome.certified is None or tol > _LOOSE_TOL)
 
     def run(self, known: Ranges | None) -> None:
+        if isinstance(self._plan, DensePlan):
+            self._plan = self._plan.in_terms
         plan, program = self._plan, self._plan.program
         with self._stage("build"), collector_paused():
             self._progress.show("building the SDP")
@@ -122,9 +123,12 @@ class _Run:
             checkpoint(plan.size.build_seconds)
             layout = lay_out(program, plan.structure, self._request.presolve)
         with self._stage("certify"):
-            start = known or Ranges.declared(program.model.variables)
-            ranges = propagate(program.model.constraints, start)
-        radii = ranges.radii_in(program.coordinates.frame)
+            frame = program.coordinates.frame
+            start = known or Ranges.declared(program.model.variables, frame)
+            ranges = propagate(
+                [c for c in plan.model.constraints if c not in frame.restated], start
+            )
+        radii = ranges.radii_in(frame)
         for exponents in scalings(program, radii, max(plan.options.normal + 1, *plan.cover.orders)):
             with self._stage("build"), collector_paused():
                 assembly = assemble(program, layout, exponents)
@@ -135,6 +139,9 @@ class _Run:
 
 def run(plan: Plan, request: Request, progress: Progress, known: Ranges | None = None) -> Outcome:
     """Solve a relaxation; a small one that ends badly is tried again in other scalings."""
+    takes_arrays = request.solver == "native" and request.settings.method != "moment"
+    if isinstance(plan, DensePlan) and takes_arrays and request.presolve:
+        return run_dense(plan, request.settings, progress, known)
     state, interrupted = _Run(plan, request, progress), False
     try:
         state.run(known)

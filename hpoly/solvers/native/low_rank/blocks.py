@@ -88,16 +88,11 @@ class _Averaging:
                 products.append((0.5 + 0.5j) * plain + (0.5 - 0.5j) * mirrored)
         return value, products
 
-    def update(self, factors: Stacks) -> tuple[float, float, float]:
+    def update(self, factors: Stacks) -> tuple[float, float]:
         x, residual = self._fit(factors)
         self._z = self._z + self.penalty * residual
-        norm = float(np.linalg.norm(residual))
         largest = float(abs(residual).max()) / max(1.0, abs(x).max(initial=0.0))
-        return (
-            norm,
-            max(largest, norm / max(1.0, float(np.linalg.norm(self._rows)))),
-            float(self._sdp.cost @ x) + self._sdp.offset,
-        )
+        return largest, float(self._sdp.cost @ x) + self._sdp.offset
 
     def dual(self) -> tuple[float, np.ndarray, Stacks]:
         sdp = self._sdp

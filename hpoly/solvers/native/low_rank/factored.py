@@ -39,13 +39,13 @@ class Penalized:
             product -= self._problem.forms.times(y, factor)
         return value, [product[None]]
 
-    def update(self, factors: Stacks) -> tuple[float, float, float]:
+    def update(self, factors: Stacks) -> tuple[float, float]:
         """See `rounds.Lagrangian`."""
         factor = factors[0][0]
         before, self._y = self._y, self._moved(factor)
         residual = (self._y - before) / self.penalty
         cost = float(np.vdot(factor, self._problem.cost @ factor).real)
-        return float(np.linalg.norm(residual)), float(abs(residual).max(initial=0.0)), cost
+        return float(abs(residual).max(initial=0.0)), cost
 
     def dual(self) -> tuple[float, np.ndarray, Stacks]:
         """See `rounds.Lagrangian`."""

@@ -22,7 +22,7 @@ Stacks = list[np.ndarray]  # for each stack of blocks, an array that starts (cou
 _NEW_COLUMNS, _NEW_LENGTH = 8, 0.1
 _DROPPED = 1e-3  # a singular value below this share of the largest
 _PENALTY_FACTOR = 1.5
-_BALANCE = (1.0, 10.0)  # the multipliers' move over the gradient, within which the penalty stays
+_BALANCE = 3.0  # the penalty stays while the primal and dual errors are within this factor
 _PATIENCE, _ROUNDS_PER_ITERATION = 40, 3
 _EIGENVALUE_FLOPS = 1.5e9  # a second, over the cube of the order
 
@@ -47,8 +47,8 @@ class Lagrangian(Protocol):
     def __call__(self, factors: Stacks) -> tuple[float, Stacks]:
         """Return the value, and Z Y for the multipliers that `update` would give."""
 
-    def update(self, factors: Stacks) -> tuple[float, float, float]:
-        """Move the multipliers. Return the residual's norm, its largest entry, and the cost."""
+    def update(self, factors: Stacks) -> tuple[float, float]:
+        """Move the multipliers, and return the relative residual and the cost."""
 
     def dual(self) -> tuple[float, np.ndarray, Stacks]:
         """Return the dual objective, the multipliers and Z, without the given diagonal's part."""
@@ -152,7 +152,7 @@ class _Rounds:
     def take(self, number: int) -> Iterate:
         lagrangian, settings = self._lagrangian, self._settings
         factors, gradient = improve(lagrangian, self._factors, lagrangian.steps, self._tolerance)
-        residual, largest, cost = lagrangian.update(factors)
+        residual, cost = lagrangian.update(factors)
         value, multipliers, slacks = lagrangian.dual()
         on_diagonal, loss, self._factors = [], 0.0, []
         for factor, slack, diagonal in zip(factors, slacks, lagrangian.diagonals):
@@ -175,13 +175,12 @@ class _Rounds:
                 )
             )
         size = max(settings.unit, min(abs(cost), abs(value - loss)))
-        errors = Errors(largest, loss / size, abs(cost - value + loss) / size)
+        errors = Errors(residual, loss / size, abs(cost - value + loss) / size)
         if settings.observe:
             settings.observe(number, value - loss, errors)
-        move = lagrangian.penalty * residual
-        if move > _BALANCE[1] * gradient:
+        if errors.primal > _BALANCE * errors.dual:
             lagrangian.penalty *= _PENALTY_FACTOR
-        elif move < _BALANCE[0] * gradient:
+        elif errors.dual > _BALANCE * errors.primal:
             lagrangian.penalty /= _PENALTY_FACTOR
         self._tolerance = min(gradient, 1e-3 * settings.tol * size)
         return Iterate(factors, multipliers, on_diagonal, max(errors))
