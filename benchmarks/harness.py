@@ -4,6 +4,7 @@ import argparse
 import json
 import multiprocessing
 import os
+import re
 import resource
 from collections.abc import Callable, Sequence
 from pathlib import Path
@@ -22,6 +23,18 @@ def parser(description: str | None) -> argparse.ArgumentParser:
     )
     result.add_argument("--results", type=Path, default=RESULTS, help="delete it to measure afresh")
     return result
+
+
+def is_chosen(options: argparse.Namespace, name: str) -> bool:
+    """Tell whether --only takes a row."""
+    return bool(re.search(options.only, name))
+
+
+def warm_up() -> None:
+    """Load the compiled kernels and the libraries that a first solve would."""
+    import hpoly.families
+
+    hpoly.families.multi_ball(6).relax(d=2).solve().value  # noqa: B018
 
 
 def case_source(data: Path | None, name: str) -> str:

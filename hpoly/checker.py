@@ -533,18 +533,21 @@ class _State:
             elif ("roots", other) in self.known:
                 phases, indices = self.known["roots", other]
                 holds &= order > 0 and len(indices) == phases and weight * phases % order == 0
-        if self.is_real(2 * variable):
+        if "form" in step:  # some t makes it real and nonnegative
+            form = self.polynomial(step["form"])
+            holds &= order == 0 and charges(form) <= {1}
+            turned = self.ring.add({}, form, _constant(_ZERO, -_ONE))
+            self.facts.append(_Fact(True, 1, lambda *_: self.ring.mean(turned, turned)))
+            self.assume_nonnegative(form)
+        elif self.is_real(2 * variable):
             self.assume_nonnegative({(2 * variable,): (_ONE, _ZERO)})
             values = self.known.get(("values", variable))
             if values:
                 self.keep(variable, {k for k, value in values.items() if value >= 0}, True)
-        elif ("unit", variable) in self.known:
-            holds &= order == self.known.get(("roots", variable), (0,))[0]
-            self._learn(("roots", variable), (order or 1, [0]))
         else:
-            holds &= order == 0
-            self.assume("==", [[[0, -0.5, 2 * variable], [0, 0.5, 2 * variable + 1]]])
-            self.assume(">=", [[[1, 0, 2 * variable]]])
+            phases = self.known.get(("roots", variable), (0,))[0]
+            holds &= ("unit", variable) in self.known and order == phases
+            self._learn(("roots", variable), (order or 1, [0]))
         _require(holds, "the problem does not have this symmetry")
 
     def _product(self, numbers: list[int], frame: _Frame) -> Polynomial:

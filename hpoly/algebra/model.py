@@ -41,6 +41,13 @@ class Model:
         sizes = (abs(value) for monomial, value in self.stated.items() if monomial)
         return min(1.0, max(sizes, default=1.0))
 
+    @cached_property
+    def term_count(self) -> int:
+        """About the number of terms, once the forms are multiplied out."""
+        own = 0 if isinstance(self.stated, Form) else len(self.stated)
+        own += sum(len(entry) for each in self.sparse_constraints for entry in each.entries)
+        return own + sum(form.term_count for form in self.forms)
+
     def extended(self, facts: Sequence[Constraint]) -> "Model":
         """Return the model with more constraints."""
         return Model(self.stated, self.sense, (*self.constraints, *facts)) if facts else self

@@ -248,6 +248,7 @@ class Problem(Formula):
         verbose: bool | None = None,
         *,
         start: Mapping[Any, Any] | Point | None = None,
+        executor: Executor | None = None,
         seed: int = 0,
     ) -> Result:
         """Look for points and for ever stronger bounds, until the gap closes.
@@ -262,6 +263,8 @@ class Problem(Formula):
             As in `Relaxation.solve`.
         start : mapping or Point, optional
             A known point, with a value for every variable. It need not be feasible.
+        executor : concurrent.futures.Executor, optional
+            Where the nodes of a branching search run. A lost worker's nodes are solved here.
         seed : int
             Of all random starts.
 
@@ -276,10 +279,12 @@ class Problem(Formula):
         check_choice("verbose", verbose, (None, False, True))
         check_solver(solver)
         check_count("seed", seed, 0)
+        if executor is not None and not callable(getattr(executor, "submit", None)):
+            raise OptionError(f"executor must be a concurrent.futures executor, not {executor!r}")
         budget, problem = Budget(time_limit), self.copy()
         model = problem._snapshot()
         values = None if start is None else _start_values(start, model)
-        findings = solve(model, float(gap), budget, solver, verbose, values, int(seed))
+        findings = solve(model, float(gap), budget, solver, verbose, values, int(seed), executor)
         relaxation = None
         if findings.outcome is not None:
             relaxation = Relaxation(problem, findings.outcome.plan, findings.premises, 0.0)

@@ -42,6 +42,8 @@ class Result(Summary):
         ``"moment"``, ``"gram"`` or ``"low-rank"``; for another solver, the form that it was given.
     iterations : int
         The solver's iterations, where it reports them.
+    nodes : int
+        The relaxations solved in a branching search; 0 without one.
     error : float
         The largest relative residual or duality gap of the SDP's solution.
     interrupted : bool
@@ -62,6 +64,7 @@ class Result(Summary):
         self.solver = answer.solver if answer else findings.solver
         self.method = answer.method if answer else None
         self.iterations = answer.iterations if answer else 0
+        self.nodes = findings.nodes
         self.error = answer.error if answer else math.inf
         self.times = findings.outcome.times if findings.outcome else {}
         self.steps = Table(

@@ -1,5 +1,6 @@
 """The domains that equalities in one variable state, and the frame that uses all domains."""
 
+import functools
 from fractions import Fraction
 
 import numpy as np
@@ -64,6 +65,7 @@ def recognize(model: Model) -> tuple[Recognized, ...]:
     return tuple(found.values())
 
 
+@functools.lru_cache(1024)
 def two_valued(first: float, second: float) -> Shift | None:
     """Return the shift that makes two values -1 and 1, if floats hold it exactly."""
     shift = Shift((first + second) / 2, abs(second - first) / 2)

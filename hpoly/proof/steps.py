@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hpoly.algebra.constraint import Constraint
-from hpoly.algebra.letters import Letter, Monomial
+from hpoly.algebra.letters import Letter, Monomial, Terms
 from hpoly.algebra.model import Model
 from hpoly.algebra.terms import scale
 from hpoly.proof.exact import float_above
@@ -22,6 +22,8 @@ from hpoly.proof.exact import float_above
 
 class Step:
     """One step of a proof."""
+
+    __slots__ = ()
 
 
 class Source(NamedTuple):
@@ -116,12 +118,13 @@ class Finite(Step):
 
 @dataclass(frozen=True, eq=False)
 class Rotate(Step):
-    """Fixes one phase or sign by a symmetry, which adds the `facts`."""
+    """Fixes one phase or sign by a symmetry, which adds the `facts`; of a `form`, if any."""
 
     variable: Letter
     weights: dict[Letter, int]
     order: int
     facts: tuple[Constraint, ...]
+    form: Terms | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -133,6 +136,8 @@ class Verbatim(Step):
 
 class Deferred(Step):
     """Stands for steps that are made only when the proof is written or checked."""
+
+    __slots__ = ()
 
     def expand(self) -> Iterable[Step]:
         """Return the steps."""

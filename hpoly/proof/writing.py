@@ -226,10 +226,11 @@ class _Writer:
                 self._add(fact)
                 record = {"variable": self._positions[variable], "relation": fact.relation}
                 return "finite", record | {"polynomial": self._polynomial(fact.entries[0])}
-            case rules.Rotate(variable, weights, order, facts):
+            case rules.Rotate(variable, weights, order, facts, form):
                 self._add(*facts)
                 record = {"variable": self._positions[variable], "order": order}
                 pairs = [[self._positions[letter], weight] for letter, weight in weights.items()]
+                record |= {"form": self._polynomial(form)} if form else {}
                 return "rotate", record | {"weights": pairs}
         raise Unwritable(f"{step!r} is not a step")
 

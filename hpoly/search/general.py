@@ -67,6 +67,8 @@ class GeneralSearch(Search[Feasible]):
     listed : list of Feasible
         The points from the relaxation with the best bound. Without that bound, a search can't tell
         minimizers from the many points of a continuum.
+    domains : Premises
+        The first premises, which only recognize domains.
     recentred : Outcome or None
         What the last challenge's own relaxation gave.
     """
@@ -82,7 +84,7 @@ class GeneralSearch(Search[Feasible]):
     ) -> None:
         super().__init__(record, gap, budget, solver, progress)
         steps = recognize(self.model)
-        self.premises = Premises(steps, frame=domain_frame(self.model, steps))
+        self.premises = self.domains = Premises(steps, frame=domain_frame(self.model, steps))
         self.local = local_solver(self.model, self.premises.frame, budget.deadline)
         self.generator = np.random.default_rng(seed)
         self.listed: list[Feasible] = []

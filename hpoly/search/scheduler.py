@@ -17,7 +17,7 @@ from hpoly.search.verdict import Ending
 
 _GAIN_WEIGHT = 6.0  # how many times more time a move gets whose last step closed the whole gap
 _MEMORY = 0.5  # the share of its earlier gain that a move keeps at each step
-_FILLER_WEIGHT = 0.15
+_FILLER_WEIGHT, _SURE_WEIGHT = 0.15, 10.0
 _ESTIMATE_SLACK = 3.0  # a step that is this much over the time left may still give a bound
 _PROOF_SECONDS, _PROOF_FACTOR = 10.0, 3.0  # spent on a proof, once a claim has survived
 
@@ -31,11 +31,14 @@ class Offer(NamedTuple):
         Whether the step can only find points, so that the search doesn't go on for it.
     is_partial : bool
         Whether the step only prepares another, so that no gain is expected of it.
+    is_sure : bool
+        Whether enough such steps close the gap, though each may show little gain.
     """
 
     seconds: float
     is_filler: bool = False
     is_partial: bool = False
+    is_sure: bool = False
 
 
 Move = Iterator[Offer]
@@ -53,6 +56,7 @@ class _Entry:
     def priority(self) -> float:
         """The time that the move will have had, less for one that has been gaining."""
         weight = _FILLER_WEIGHT if self.offer.is_filler else 1 + _GAIN_WEIGHT * self.gain
+        weight += _SURE_WEIGHT * self.offer.is_sure
         return (self.spent + self.offer.seconds) / weight
 
 

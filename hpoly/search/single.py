@@ -46,6 +46,7 @@ class Findings:
     interrupted: bool = False
     refusal: str = ""
     max_iterations: int = 0
+    nodes: int = 0
     premises: Premises = field(default_factory=Premises)
 
     @property

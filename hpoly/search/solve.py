@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from concurrent.futures import Executor
 
 import numpy as np
 
@@ -12,6 +13,10 @@ from hpoly.algebra.model import Model
 from hpoly.relaxation.plan import Options
 from hpoly.search.budget import Budget
 from hpoly.search.general import GeneralSearch, new_record
+from hpoly.search.moves.branching import branching
+from hpoly.search.moves.fixed_phases import fixed_phases
+from hpoly.search.moves.framed_orders import framed_orders
+from hpoly.search.moves.narrower_ranges import narrower_ranges
 from hpoly.search.moves.next_order import next_order
 from hpoly.search.moves.normal_order import normal_order
 from hpoly.search.moves.offers import WHOLE_SECONDS
@@ -30,7 +35,7 @@ def _first_relaxation(search: GeneralSearch) -> None:
     """Solve the smallest relaxation, after some local solves unless it is quicker than they are."""
     premises = search.premises
     plan = search.plan(Options(), premises)
-    if plan.size.seconds > WHOLE_SECONDS and (order := max(plan.cover.orders)) > 1:
+    if plan.size.seconds > WHOLE_SECONDS and (order := plan.order) > 1:
         plan = search.plan(sparse_options(order, "complex"), premises)
     if plan.size.seconds > WHOLE_SECONDS and search.local.is_small:
         search.try_starts(_FIRST_STARTS, _STARTS_SHARE * search.budget.seconds)
@@ -50,11 +55,15 @@ def _opening(search: GeneralSearch, start: np.ndarray | None) -> Iterator[Move]:
     if search.record.point is None and search.record.proved_level < math.inf:
         search.try_starts(_FIRST_STARTS, _STARTS_SHARE * search.budget.seconds)
     yield random_starts(search)
+    yield narrower_ranges(search)
+    yield branching(search)
+    yield framed_orders(search)
     yield next_order(search, "complex")
     yield sparse_order(search, "complex")
     yield raised_orders(search)
     if not all(letter & REAL for letter in search.model.variables):
         yield normal_order(search)
+        yield fixed_phases(search)
         yield next_order(search, "conjugate")
         yield sparse_order(search, "conjugate")
 
@@ -67,12 +76,13 @@ def solve(
     verbose: bool | None,
     start: np.ndarray | None = None,
     seed: int = 0,
+    executor: Executor | None = None,
 ) -> Findings:
     """Close the gap of a model, or get as near as the budget allows."""
     record = new_record(model)
     with Progress("search", verbose) as progress:
         search = GeneralSearch(record, gap, budget, solver, progress, seed)
-        search.verbose = verbose
+        search.verbose, search.executor = verbose, executor
         ending = conduct(search, _opening(search, start))
     if search.refusal is not None and not record.rows and ending == Ending.TOO_LARGE:
         raise search.refusal
@@ -82,5 +92,6 @@ def solve(
     if source is not None and source.outcome is not None:
         findings.outcome, findings.premises = source.outcome, source.premises
     findings.lacks_ipopt, findings.refusal = search.local.lacks_ipopt, str(search.refusal or "")
+    findings.nodes = search.nodes
     findings.interrupted = ending == Ending.INTERRUPTED
     return findings

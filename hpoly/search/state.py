@@ -9,20 +9,18 @@ from hpoly._errors import TooLargeError
 from hpoly._garbage import collector_paused
 from hpoly._progress import Progress
 from hpoly.algebra.model import Model
+from hpoly.relaxation.dense_plan import DensePlan, dense_plan
 from hpoly.relaxation.plan import Options, Plan, make_plan, plan_cover
 from hpoly.relaxation.program import Program, lower
 from hpoly.search.budget import Budget
 from hpoly.search.outcome import Outcome
+from hpoly.search.planning import plan_in
 from hpoly.search.premises import Premises
 from hpoly.search.record import Bound, Point, Record, Row
 from hpoly.search.run import Request, run
 from hpoly.solvers.settings import Settings
 
-
-def plan_of(program: Program, options: Options) -> Plan:
-    """Return the cliques and blocks of a relaxation."""
-    with collector_paused():
-        return make_plan(program, *plan_cover(program, options), verbose=False)
+_KEPT_PROGRAMS = 3
 
 
 class Search(Generic[Point]):
@@ -50,7 +48,7 @@ class Search(Generic[Point]):
         self.executor: Executor | None = None
         self.nodes = 0
         self.verbose: bool | None = False  # of each relaxation's own solve
-        self._programs: dict[str, tuple[Premises, Program]] = {}
+        self._programs: dict[tuple[str, Premises, int], Program] = {}
         self._solved: set[Hashable] = set()
         self._step_start = time.monotonic()
 
@@ -62,25 +60,32 @@ class Search(Generic[Point]):
         """Try to refute an unproved bound. If the attempt is whole, note that it was made."""
         raise NotImplementedError
 
-    def program(self, hierarchy: str, premises: Premises) -> Program:
+    def program(self, hierarchy: str, premises: Premises, order: int = 1) -> Program:
         """Return the model under some premises, rewritten for a hierarchy."""
-        if hierarchy not in self._programs or self._programs[hierarchy][0] is not premises:
+        key = hierarchy, premises, order if premises.frame.domains else 1
+        if key not in self._programs:
+            if len(self._programs) >= _KEPT_PROGRAMS:
+                del self._programs[next(iter(self._programs))]
             with collector_paused():
                 model = self.model.extended(premises.facts)
-                self._programs[hierarchy] = premises, lower(model, hierarchy, premises.frame)
-        return self._programs[hierarchy][1]
+                self._programs[key] = lower(model, hierarchy, premises.frame, order)
+        return self._programs[key]
 
     def plan(self, options: Options, premises: Premises, model: Model | None = None) -> Plan:
         """Return a relaxation under some premises, of this search's model or of another."""
-        if model is None:
-            return plan_of(self.program(options.hierarchy, premises), options)
+        frame, own = premises.frame, (model or self.model).extended(premises.facts)
+        if own.forms and (plan := dense_plan(own, options, frame, frame)):
+            return plan
+        if model is not None or frame.domains:
+            return plan_in(own, options, frame)
         with collector_paused():
-            program = lower(model.extended(premises.facts), options.hierarchy, premises.frame)
-        return plan_of(program, options)
+            program = self.program(options.hierarchy, premises)
+            return make_plan(program, *plan_cover(program, options), verbose=False)
 
     def is_new(self, plan: Plan, premises: Premises) -> bool:
         """Tell whether a relaxation is yet to be taken, and note that it has been."""
-        key = plan.options.hierarchy, plan.structure, premises
+        blocks = None if isinstance(plan, DensePlan) else plan.structure
+        key = plan.options.hierarchy, blocks, premises
         is_new = key not in self._solved
         self._solved.add(key)
         return is_new

@@ -138,6 +138,15 @@ class _Preorder(Deferred):
         return _Flat, (tuple(self.expand()),)  # a deep tree would pass the recursion limit
 
 
+def enough_level(search: Search[Any], premises: Premises) -> float:
+    """Return the level from which a node is left."""
+    record = search.record
+    if record.point is None:
+        return premises.ceiling
+    allowed = _CLOSED_SHARE * search.gap * record.scale(record.point.value)
+    return min(record.point_level - allowed, premises.ceiling)
+
+
 class Tree:
     """Grows one tree for a search, and records its bound.
 
@@ -167,17 +176,13 @@ class Tree:
 
     @property
     def _enough(self) -> float:
-        record = self._search.record
-        if record.point is None:
-            return self._premises.ceiling
-        allowed = _CLOSED_SHARE * self._search.gap * record.scale(record.point.value)
-        return min(record.point_level - allowed, self._premises.ceiling)
+        return enough_level(self._search, self._premises)
 
     @property
     def level(self) -> float:
         """The level that the tree proves."""
         lowest = [node.level for node in self._running.values()] + [e[0] for e in self._open[:1]]
-        return min(self._closed_level, self._premises.ceiling, *lowest)
+        return min([self._closed_level, self._premises.ceiling, *lowest])
 
     @property
     def is_open(self) -> bool:

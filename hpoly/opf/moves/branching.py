@@ -17,13 +17,12 @@ from hpoly.opf.study import TOL, Study
 from hpoly.proof.ranges import Ranges
 from hpoly.proof.steps import Split
 from hpoly.relaxation.plan import Options
-from hpoly.relaxation.program import lower
 from hpoly.sdp.solution import Status
+from hpoly.search.planning import plan_in
 from hpoly.search.premises import Premises
 from hpoly.search.record import Row
 from hpoly.search.run import Request, run
 from hpoly.search.scheduler import WAIT, Move, Offer
-from hpoly.search.state import plan_of
 from hpoly.search.tree import Division, Node, Tree
 from hpoly.solvers.settings import Settings
 
@@ -49,9 +48,7 @@ class _Brancher:
 
     def solve(self, limits: Limits, deadline: float) -> Node:
         premises = limits.applied(Premises(ranges=self.ranges))
-        plan = plan_of(
-            lower(self.model.extended(premises.facts), self.options.hierarchy), self.options
-        )
+        plan = plan_in(self.model.extended(premises.facts), self.options, premises.frame)
         request = Request(self.solver, Settings(TOL, deadline=deadline))
         outcome = run(plan, request, Progress("", False), self.ranges)
         if outcome.answer.interrupted:

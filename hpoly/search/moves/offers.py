@@ -4,7 +4,7 @@ from collections.abc import Generator
 from typing import Any
 
 from hpoly.relaxation.estimate import basis_words
-from hpoly.relaxation.plan import Options, Plan, make_plan, plan_cover
+from hpoly.relaxation.plan import Options, Plan, plan_cover
 from hpoly.search.outcome import Outcome
 from hpoly.search.premises import Premises
 from hpoly.search.scheduler import Offer
@@ -14,6 +14,7 @@ EXTRA_ORDERS = 6  # above the smallest
 WHOLE_SECONDS = 0.1  # a relaxation this cheap isn't worth splitting by term sparsity
 
 _SECONDS_PER_BASIS_WORD = 1e-3  # the least that a step costs, known before its blocks are
+_SECONDS_PER_DENSE_TERM = 3e-5
 _SECONDS_PER_CONSTRAINT = 1e-4  # to rewrite a model and find its cliques
 
 
@@ -25,27 +26,30 @@ def orders(search: Search[Any], hierarchy: str) -> range:
 
 def offer_to_start(search: Search[Any]) -> Offer:
     """Return the offer to look at the model at all."""
-    return Offer(_SECONDS_PER_CONSTRAINT * len(search.model.constraints), is_partial=True)
+    model = search.model
+    seconds = _SECONDS_PER_CONSTRAINT * len(model.constraints)
+    return Offer(
+        seconds + _SECONDS_PER_DENSE_TERM * sum(f.term_count for f in model.forms), is_partial=True
+    )
 
 
 def offer_plan(
-    search: Search[Any], options: Options
+    search: Search[Any], options: Options, premises: Premises | None = None
 ) -> Generator[Offer, None, tuple[Plan, Premises]]:
-    """Offer to find a relaxation's blocks, and return them with the premises of that moment."""
-    program = search.program(options.hierarchy, search.premises)
+    """Offer to find a relaxation's blocks; by default under the premises of that moment."""
+    program = search.program(options.hierarchy, premises or search.premises)
     words = basis_words(program.support, plan_cover(program, options)[1], options.normal)
     yield Offer(min(words, 1e100) * _SECONDS_PER_BASIS_WORD, is_partial=True)
-    premises = search.premises
-    program = search.program(options.hierarchy, premises)
-    return make_plan(program, *plan_cover(program, options), verbose=False), premises
+    premises = premises or search.premises
+    return search.plan(options, premises), premises
 
 
 def offer_solve(
-    search: Search[Any], plan: Plan, premises: Premises
+    search: Search[Any], plan: Plan, premises: Premises, note: str = ""
 ) -> Generator[Offer, None, Outcome | None]:
     """Offer to solve a relaxation, unless another move has."""
     plan.size.check()
     yield Offer(plan.size.seconds)
     if not search.is_new(plan, premises):
         return None
-    return search.relax(str(plan.options), plan, premises)
+    return search.relax(f"{plan.options}{note}", plan, premises)

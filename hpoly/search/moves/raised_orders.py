@@ -19,7 +19,7 @@ def raised_orders(search: Search[Any]) -> Move:
             yield WAIT
             continue
         used, plan = best, best.plan
-        if len(plan.cover.cliques) >= _MANY_CLIQUES:
+        if len(plan.cliques) >= _MANY_CLIQUES:
             yield Offer(plan.size.seconds, is_partial=True)
             own = len(search.model.constraints)
             loosest = (position for position, _ in best.mismatches() if position < own)

@@ -1,0 +1,98 @@
+"""`prob.solve()` and SCIP on a file of GLOBALLib models, on one core each."""
+
+import functools
+import json
+import math
+import os
+import statistics
+import time
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+import hpoly
+from benchmarks import harness
+from benchmarks.harness import Row, cell
+
+_GAP, _PUBLISHED_DIGITS = 1e-5, 1e-4
+_RELATIONS = {"<=": "__le__", ">=": "__ge__", "==": "__eq__"}
+
+
+def _polynomial(terms: list[Any], x: Any) -> Any:
+    return sum(value * math.prod(x[at] for at in indices) for value, indices in terms)
+
+
+def _constraints(model: Row, x: Any) -> list[Any]:
+    return [getattr(_polynomial(c["terms"], x), _RELATIONS[c["relation"]])(0) for c in model["constraints"]]
+
+
+def problem(model: Row) -> hpoly.Problem:
+    """Return a line of the file as a problem."""
+    x = hpoly.RealVars(model["n"], bounds=tuple(np.array(model["bounds"], dtype=object).T))
+    prob = hpoly.Problem().subject_to(_constraints(model, x))
+    return (prob.minimize if model["sense"] == "min" else prob.maximize)(_polynomial(model["objective"], x))
+
+
+def with_hpoly(model: Row, seconds: float) -> Row:
+    """Solve a model, and then check its proof."""
+    harness.warm_up()
+    start = time.perf_counter()
+    result = problem(model).solve(_GAP, seconds)
+    row = {"seconds": time.perf_counter() - start, "closed": result.status == "optimal"}
+    row |= {"value": result.value, "bound": result.certified_bound, "nodes": result.nodes}
+    holds = result.certificate is None or result.certificate.verify()
+    return row | {"proved": result.proved and holds, "holds": holds}
+
+
+def with_scip(model: Row, seconds: float) -> Row:
+    """Solve a model with SCIP, whose objective must be linear."""
+    import pyscipopt
+
+    start, scip = time.perf_counter(), pyscipopt.Model()
+    scip.hideOutput()
+    x, level = [scip.addVar(lb=low, ub=high) for low, high in model["bounds"]], scip.addVar(lb=None)
+    scip.addConss(_constraints(model, x))
+    excess = level - _polynomial(model["objective"], x)
+    scip.addCons(excess >= 0 if model["sense"] == "min" else excess <= 0)
+    scip.setObjective(level, model["sense"] + "imize")
+    scip.setParams({"limits/time": seconds, "limits/gap": _GAP, "limits/absgap": _GAP})
+    scip.optimize()
+    return {"seconds": time.perf_counter() - start, "closed": scip.getStatus() in ("optimal", "gaplimit")}
+
+
+def is_wrong(model: Row, row: Row) -> bool:
+    """Tell whether a bound or a closed gap contradicts the published value."""
+    sense, best = 1 if model["sense"] == "min" else -1, model["optimum"]
+    allowed = _PUBLISHED_DIGITS * max(1.0, abs(best))
+    claims = [row.get("bound"), row.get("value") if row.get("closed") else None]
+    return not row.get("holds", True) or any(c is not None and sense * (c - best) > allowed for c in claims)
+
+
+def main() -> None:
+    """Measure the models that are not yet stored, and print those left open, with the counts."""
+    parser = harness.parser(__doc__)
+    parser.add_argument("file", type=Path, help="one model a line, as docs/benchmarks.md says")
+    parser.add_argument("--seconds", type=float, default=10.0)
+    options = parser.parse_args()
+    os.environ["OPENBLAS_NUM_THREADS"] = "1"
+    store, rows = harness.Store(options.results, "globallib"), []
+    for model in map(json.loads, options.file.read_text().splitlines()):
+        if harness.is_chosen(options, model["name"]):
+            runs = (functools.partial(harness.isolated, f, model, options.seconds, seconds=300) for f in (with_hpoly, with_scip))
+            rows.append((model, *(store.measure(f"{model['name']} {name}", run) for name, run in zip(("hpoly", "SCIP"), runs))))
+    lines = [
+        [model["name"], model["optimum"], cell(own, "value", ".8g"), cell(own, "bound", ".8g"), own.get("closed"), scip.get("closed")]
+        for model, own, scip in rows
+        if not own.get("proved") or is_wrong(model, own)
+    ]
+    print(harness.markdown(["not proved", "published", "value", "proved bound", "closed", "SCIP closed"], lines))
+    for at, name in ((1, "hpoly"), (2, "SCIP")):
+        closed, proved = (sum(bool(row[at].get(key)) for row in rows) for key in ("closed", "proved"))
+        median = statistics.median(row[at].get("seconds", math.inf) for row in rows)
+        print(f"{name}: {closed} of {len(rows)} closed, {proved} proved, median {median:.3f} s")
+    print("Wrong:", [model["name"] for model, own, _ in rows if is_wrong(model, own)])
+
+
+if __name__ == "__main__":
+    main()

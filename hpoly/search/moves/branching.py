@@ -1,0 +1,114 @@
+"""Branch and bound, as soon as every variable has a range."""
+
+import math
+from collections.abc import Generator
+from dataclasses import replace
+
+import numpy as np
+
+from hpoly.algebra.constraint import Constraint
+from hpoly.points.discrete import Rounding
+from hpoly.proof.sectors import Arc, Carrier, linear_terms
+from hpoly.proof.steps import Rotate
+from hpoly.relaxation.quadratic import Quadratic, as_quadratic
+from hpoly.sdp.solution import Status
+from hpoly.search.branching.carriers import find_carriers
+from hpoly.search.branching.polynomial_nodes import PolynomialBrancher
+from hpoly.search.branching.quadratic_nodes import QuadraticBrancher
+from hpoly.search.branching.region import Space
+from hpoly.search.general import GeneralSearch
+from hpoly.search.moves.narrower_ranges import narrowed, offer_to_narrow
+from hpoly.search.premises import Premises
+from hpoly.search.record import Row
+from hpoly.search.scheduler import WAIT, Move, Offer
+from hpoly.search.symmetry import with_phases_fixed
+from hpoly.search.tree import Brancher, Node, Tree, enough_level
+
+_LARGEST_QUADRATIC, _LARGEST_POLYNOMIAL = 150, 40  # variables
+_NODES_WORTH_A_TREE = 10
+_SECONDS_PER_CUBE = 3e-7  # of a quadratic node
+_RESTART_SHARE = 0.5  # of the gap; a point that is this much better gives narrower ranges
+
+
+def _turned_onto_axis(premises: Premises, carrier: Carrier) -> tuple[Premises, Arc]:
+    """Use a global phase to make a carrier real and positive."""
+    variables = carrier.variables
+    imaginary = Constraint("==", (linear_terms(variables, -1j * carrier.line),), True)
+    real = Constraint(">=", (linear_terms(variables, carrier.line),), True)
+    form = {(z,): value for z, value in zip(variables, carrier.line[1:].tolist()) if value}
+    step = Rotate(variables[0], dict.fromkeys(variables, 1), 0, (imaginary, real), form)
+    return premises.adding([step]), Arc(0.0, 0.0, (imaginary, real))
+
+
+def _quadratic_root(
+    search: GeneralSearch, quadratic: Quadratic, premises: Premises
+) -> tuple[Premises, Brancher, Node]:
+    assert premises.ranges is not None
+    variables, frame = search.model.variables, premises.frame
+    space = Space(variables, frame, premises.ranges)
+    carriers = find_carriers(quadratic, frame, np.array([*premises.ranges.radius.values()]))
+    region = space.root
+    if carriers and quadratic.is_homogeneous and not (frame.domains or frame.fixed):
+        premises, arc = _turned_onto_axis(premises, carriers[0])
+        region = replace(region, arcs={0: arc})
+    brancher = QuadraticBrancher(quadratic, space, carriers, Rounding(variables, frame))
+    with np.errstate(all="ignore"):
+        root = brancher.solve(region, (), None, enough_level(search, premises))
+    if root.state is not None:
+        search.record.add_point(search.local.refine(root.state.means))
+    return premises, brancher, root
+
+
+def _polynomial_root(
+    search: GeneralSearch, premises: Premises, facts: list[Constraint]
+) -> Generator[Offer, None, tuple[Premises, Brancher, Node]]:
+    assert premises.ranges is not None
+    space = Space(search.model.variables, premises.frame, premises.ranges)
+    brancher = PolynomialBrancher(search.model, space, tuple(facts), search.solver)
+    size = brancher.plan(brancher.premises(space.root, premises.ranges)).size
+    size.check()
+    yield Offer(_NODES_WORTH_A_TREE * size.seconds)
+    return (
+        premises,
+        brancher,
+        brancher.solve(space.root, (), premises.ranges, search.budget.deadline),
+    )
+
+
+def branching(search: GeneralSearch) -> Move:
+    """Grow one tree; start again if its ranges came from a point that is now far outdone."""
+    model, record, level = search.model, search.record, math.nan
+    if not 0 < len(model.variables) <= _LARGEST_QUADRATIC:
+        return
+    quadratic = as_quadratic(model, search.domains.frame)
+    while quadratic or len(model.variables) <= _LARGEST_POLYNOMIAL:
+        if record.point_level == level:
+            yield WAIT
+            continue
+        yield offer_to_narrow(search) if not model.forms else Offer(0.0, is_partial=True)
+        level = record.point_level
+        premises, facts = narrowed(search, with_phases_fixed(model, search.domains))
+        if premises.ranges is None or not premises.ranges.is_bounded:
+            continue
+        if quadratic:
+            seconds = _SECONDS_PER_CUBE * quadratic.size**3
+            yield Offer(seconds)
+            premises, brancher, root = _quadratic_root(search, quadratic, premises)
+        else:
+            premises, brancher, root = yield from _polynomial_root(search, premises, facts)
+            seconds = 0.0
+        row = Row(
+            "branching", len(model.variables) + 1, Status.STOPPED, -model.sense * math.inf, None
+        )
+        tree = Tree(
+            search,
+            premises,
+            brancher,
+            root,
+            lambda start: record.add_point(search.local.refine(start)),
+            row,
+        )
+        while tree.is_open:
+            yield Offer(seconds, is_sure=quadratic is not None)
+            tree.advance()
+        return

@@ -1,0 +1,104 @@
+"""A lean interior-point method for the many small SDPs of a tree.
+
+It keeps the dual feasible, so every iterate is a bound and a solve can end as soon as its node is
+decided. The shared loop can't, and takes about five times as long on these. The direction is that
+of Helmberg, Rendl, Vanderbei and Wolkowicz, with Mehrotra's corrector.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.linalg import get_lapack_funcs, lapack
+
+from hpoly._clock import checkpoint
+from hpoly.sdp.forms import FormSDP
+from hpoly.solvers.native.moment.dense_kkt import cholesky
+
+_ITERATIONS, _STEP_SHARE = 50, 0.95
+_FIRST_MULTIPLIER = 0.1
+_DECIDED_SHARE = 0.05  # of the distance to the goal; a smaller duality gap won't close it
+_FEASIBLE, _LEAST_GAP = 1e-3, 1e-11
+
+
+class Iterate(NamedTuple):
+    """X, which is nearly feasible at best, and a feasible y."""
+
+    matrix: np.ndarray
+    y: np.ndarray
+
+
+class _Steps:
+    def __init__(self, sdp: FormSDP, bounding: slice) -> None:
+        self._sdp, self._signed = sdp, np.flatnonzero(~sdp.is_equality)
+        names = "potrf", "trtri", "sygv" if sdp.is_real else "hegv"
+        self._potrf, self._trtri, self._eigenvalues = get_lapack_funcs(names, (sdp.cost,))
+        self.y = np.where(sdp.is_equality, 0.0, _FIRST_MULTIPLIER)
+        self.y[bounding] = 0.0
+        self.y[bounding] = 1 + 1.1 * np.linalg.norm(sdp.cost - sdp.forms.combined(self.y), 2)
+        self.slack = sdp.cost - sdp.forms.combined(self.y)
+        self.matrix = np.eye(len(sdp.cost), dtype=sdp.cost.dtype)
+        self.surplus = self.y[bounding].mean() / self.y[self._signed]
+        self._degree = len(sdp.cost) + len(self._signed)
+
+    @property
+    def gap(self) -> float:
+        return float(np.vdot(self.matrix, self.slack).real + self.surplus @ self.y[self._signed])
+
+    def _length(self, matrix: np.ndarray, step: np.ndarray, ratios: np.ndarray) -> float:
+        values, _, failure = self._eigenvalues(step, matrix, jobz="N")
+        if failure:
+            raise np.linalg.LinAlgError("the point left the cone")
+        return _STEP_SHARE / max(_STEP_SHARE, -values[0], -ratios.min(initial=0.0))
+
+    def take(self) -> float:
+        """Take a step, and return the length of its primal part."""
+        forms, signed, x, surplus = self._sdp.forms, self._signed, self.matrix, self.surplus
+        root, failure = self._potrf(self.slack, lower=True)
+        if failure:
+            raise np.linalg.LinAlgError("the point left the cone")
+        root = self._trtri(root, lower=True)[0]
+        inverse, own = root.conj().T @ root, self.y[signed]
+        schur = forms.schur(x, inverse)
+        schur[signed, signed] += surplus / own
+        factor = cholesky(schur, np.empty_like(schur))
+        aim, scalar_aim, right_side = 0 * x, 0 * own, self._sdp.targets
+        for is_predictor in (True, False):
+            dy = lapack.dpotrs(factor, right_side, lower=True)[0]
+            d_slack = -forms.combined(dy)
+            dx = aim - x - x @ d_slack @ inverse
+            dx = (dx + dx.conj().T) / 2
+            d_surplus = scalar_aim - surplus - surplus * dy[signed] / own
+            primal = self._length(x, dx, d_surplus / surplus)
+            dual = self._length(self.slack, d_slack, dy[signed] / own)
+            if is_predictor:
+                mean = self.gap / self._degree * max(1 - min(primal, dual), 0.03) ** 2
+                aim = mean * inverse - dx @ d_slack @ inverse
+                scalar_aim = (mean - d_surplus * dy[signed]) / own
+                right_side = right_side - forms(aim)
+                right_side[signed] += scalar_aim
+        if not np.isfinite(dy).all():
+            raise np.linalg.LinAlgError("the step is not finite")
+        self.matrix, self.surplus = x + primal * dx, surplus + primal * d_surplus
+        self.y, self.slack = self.y + dual * dy, self.slack + dual * d_slack
+        return primal
+
+
+def solve(sdp: FormSDP, bounding: slice, goal: float, has_goal: bool) -> Iterate:
+    """Raise the dual objective to a goal, or until it is clear that it won't get there.
+
+    The matrices of the `bounding` rows must add up to minus the identity.
+    """
+    steps, infeasibility = _Steps(sdp, bounding), 1.0
+    try:
+        for _ in range(_ITERATIONS):
+            checkpoint()
+            infeasibility *= 1 - steps.take()
+            distance = goal - float(sdp.targets @ steps.y)
+            allowed = _DECIDED_SHARE * distance if has_goal else _FEASIBLE
+            if distance <= 0 or (
+                infeasibility < _FEASIBLE and steps.gap < max(allowed, _LEAST_GAP)
+            ):
+                break
+    except np.linalg.LinAlgError:
+        pass  # round-off has ended progress
+    return Iterate(steps.matrix, steps.y)
