@@ -24,14 +24,19 @@ def _polynomial(terms: list[Any], x: Any) -> Any:
 
 
 def _constraints(model: Row, x: Any) -> list[Any]:
-    return [getattr(_polynomial(c["terms"], x), _RELATIONS[c["relation"]])(0) for c in model["constraints"]]
+    return [
+        getattr(_polynomial(c["terms"], x), _RELATIONS[c["relation"]])(0)
+        for c in model["constraints"]
+    ]
 
 
 def problem(model: Row) -> hpoly.Problem:
     """Return a line of the file as a problem."""
     x = hpoly.RealVars(model["n"], bounds=tuple(np.array(model["bounds"], dtype=object).T))
     prob = hpoly.Problem().subject_to(_constraints(model, x))
-    return (prob.minimize if model["sense"] == "min" else prob.maximize)(_polynomial(model["objective"], x))
+    return (prob.minimize if model["sense"] == "min" else prob.maximize)(
+        _polynomial(model["objective"], x)
+    )
 
 
 def with_hpoly(model: Row, seconds: float) -> Row:
@@ -58,7 +63,10 @@ def with_scip(model: Row, seconds: float) -> Row:
     scip.setObjective(level, model["sense"] + "imize")
     scip.setParams({"limits/time": seconds, "limits/gap": _GAP, "limits/absgap": _GAP})
     scip.optimize()
-    return {"seconds": time.perf_counter() - start, "closed": scip.getStatus() in ("optimal", "gaplimit")}
+    return {
+        "seconds": time.perf_counter() - start,
+        "closed": scip.getStatus() in ("optimal", "gaplimit"),
+    }
 
 
 def is_wrong(model: Row, row: Row) -> bool:
@@ -66,7 +74,9 @@ def is_wrong(model: Row, row: Row) -> bool:
     sense, best = 1 if model["sense"] == "min" else -1, model["optimum"]
     allowed = _PUBLISHED_DIGITS * max(1.0, abs(best))
     claims = [row.get("bound"), row.get("value") if row.get("closed") else None]
-    return not row.get("holds", True) or any(c is not None and sense * (c - best) > allowed for c in claims)
+    return not row.get("holds", True) or any(
+        c is not None and sense * (c - best) > allowed for c in claims
+    )
 
 
 def main() -> None:
@@ -79,16 +89,40 @@ def main() -> None:
     store, rows = harness.Store(options.results, "globallib"), []
     for model in map(json.loads, options.file.read_text().splitlines()):
         if harness.is_chosen(options, model["name"]):
-            runs = (functools.partial(harness.isolated, f, model, options.seconds, seconds=300) for f in (with_hpoly, with_scip))
-            rows.append((model, *(store.measure(f"{model['name']} {name}", run) for name, run in zip(("hpoly", "SCIP"), runs))))
+            runs = (
+                functools.partial(harness.isolated, f, model, options.seconds, seconds=300)
+                for f in (with_hpoly, with_scip)
+            )
+            rows.append(
+                (
+                    model,
+                    *(
+                        store.measure(f"{model['name']} {name}", run)
+                        for name, run in zip(("hpoly", "SCIP"), runs)
+                    ),
+                )
+            )
     lines = [
-        [model["name"], model["optimum"], cell(own, "value", ".8g"), cell(own, "bound", ".8g"), own.get("closed"), scip.get("closed")]
+        [
+            model["name"],
+            model["optimum"],
+            cell(own, "value", ".8g"),
+            cell(own, "bound", ".8g"),
+            own.get("closed"),
+            scip.get("closed"),
+        ]
         for model, own, scip in rows
         if not own.get("proved") or is_wrong(model, own)
     ]
-    print(harness.markdown(["not proved", "published", "value", "proved bound", "closed", "SCIP closed"], lines))
+    print(
+        harness.markdown(
+            ["not proved", "published", "value", "proved bound", "closed", "SCIP closed"], lines
+        )
+    )
     for at, name in ((1, "hpoly"), (2, "SCIP")):
-        closed, proved = (sum(bool(row[at].get(key)) for row in rows) for key in ("closed", "proved"))
+        closed, proved = (
+            sum(bool(row[at].get(key)) for row in rows) for key in ("closed", "proved")
+        )
         median = statistics.median(row[at].get("seconds", math.inf) for row in rows)
         print(f"{name}: {closed} of {len(rows)} closed, {proved} proved, median {median:.3f} s")
     print("Wrong:", [model["name"] for model, own, _ in rows if is_wrong(model, own)])

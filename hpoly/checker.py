@@ -192,7 +192,10 @@ class _Frame:
     def _interval(self, variable: int, part: int) -> tuple[Decimal, Decimal]:
         shift, state = self.shift(variable), self._state
         low, high = -state.side(variable, part, -1), state.side(variable, part, 1)
-        return _DOWN.divide(low - shift[part], shift[2]), _UP.divide(high - shift[part], shift[2])
+        low, high = low - shift[part], high - shift[part]
+        if shift[2] == 1:
+            return low, high
+        return _DOWN.divide(low, shift[2]), _UP.divide(high, shift[2])
 
     def _find_reach(self, letter: int) -> Decimal:
         """Return a bound on the modulus of a letter."""

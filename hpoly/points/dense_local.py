@@ -13,9 +13,9 @@ from hpoly.relaxation.frame import Frame
 from hpoly.relaxation.quadratic import Quadratic
 
 _SAMPLES, _REFINED = 64, 3
-_ROUNDS, _STEPS = 12, 150
+_ROUNDS, _STEPS = 10, 100
 _FIRST_PENALTY, _PENALTY_GROWTH, _ENOUGH_PROGRESS = 10.0, 5.0, 0.25
-_NEARLY_FEASIBLE = 1e-9  # of a row's terms
+_NEARLY_FEASIBLE = 1e-7  # of a row's slope
 _PROJECTION_STEPS = 12
 _LEAST_GAIN = 1e-12  # of a change of one discrete value, beside the objective's terms
 
@@ -153,7 +153,11 @@ class DenseLocal(LocalSolver):
                 raise StopIteration
 
         origin = 0 * self._by_steps(point, point, scale)
-        options = {"maxiter": _STEPS * (1 if len(y) else 4), "ftol": 1e-15, "gtol": 1e-10}
+        options = {
+            "maxiter": _STEPS * (1 if len(y) else 4),
+            "ftol": 1e-11 if len(y) else 1e-15,
+            "gtol": 1e-10,
+        }
         for _ in range(_ROUNDS if len(y) else 1):
             step = optimize.minimize(
                 function,
@@ -247,8 +251,12 @@ class DenseLocal(LocalSolver):
         generator: np.random.Generator,
     ) -> list[Feasible]:
         """Refine the `starts` of some moments until one is optimal, and return the best first."""
-        points = []
-        for point in filter(None, map(self.refine, self.starts(factor, generator))):
+        points, starts = [], self.starts(factor, generator)
+        with np.errstate(all="ignore"):
+            fitted = self.check(self._project(self.rounding(np.nan_to_num(starts[0]))))
+        if fitted and is_optimal(fitted):
+            return [self.refine(fitted.point) or fitted]
+        for point in filter(None, map(self.refine, starts)):
             points.append(point)
             if is_optimal(point):
                 break

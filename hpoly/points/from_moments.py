@@ -1,10 +1,12 @@
 """The search for feasible points and minimizers, guided by the moments."""
 
 import itertools
+import math
 from collections.abc import Callable
 
 import numpy as np
 
+from hpoly._clock import now
 from hpoly.algebra.letters import CONJUGATED, KIND_BITS, UNIT
 from hpoly.algebra.model import Model
 from hpoly.points.evaluation import PolynomialMap
@@ -27,8 +29,12 @@ def find_points(
     is_optimal: Callable[[Feasible], bool],
     solver: LocalSolver,
     generator: np.random.Generator,
+    patience: float = math.inf,
 ) -> list[Feasible]:
-    """Refine the points that the moments suggest, and random ones unless those are optimal."""
+    """Refine the points that the moments suggest, and random ones unless those are optimal.
+
+    Past the moment `patience`, the search goes on only to list further minimizers.
+    """
     points: list[Feasible] = []
     rank_one = RankOne(model.variables, (clique for clique, _ in cliques), moments)
     scales = np.maximum(rank_one.moduli[:-1], max(rank_one.moduli[:-1].max(initial=0), 1e-3) / 100)
@@ -48,7 +54,10 @@ def find_points(
             rank_one.sample(generator) for _ in range(_RANDOM_STARTS if solver.is_small else 1)
         )
         starts = itertools.chain([rank_one.stitched()], [rank_one.mean] * solver.is_small, samples)
-        for point in filter(None, map(refine, starts)):
+        timely = itertools.takewhile(
+            lambda _: now() < patience or any(map(is_optimal, points)), starts
+        )
+        for point in filter(None, map(refine, itertools.chain([next(starts)], timely))):
             # No flat matrix listed the minimizers, so the search goes on while they are isolated.
             on_continuum = solver.is_small and is_optimal(point) and not is_isolated(point)
             if not (on_continuum and any(map(is_optimal, points))):

@@ -64,6 +64,14 @@ class LocalSolver:
         return Judge(self._model)
 
     @cached_property
+    def _zero_products(self) -> list[np.ndarray]:
+        """The factors of each equality such as x y == 0, on which smooth methods stall."""
+        places = {letter: at for at, letter in enumerate(self._model.variables)}
+        products = (c.entries[0] for c in self._model.sparse_constraints if c.relation == "==")
+        monomials = (monomial for terms in products if len(terms) == 1 for monomial in terms)
+        return [np.array([places[a.variable] for a in m]) for m in monomials if len(m) > 1]
+
+    @cached_property
     def _program(self) -> SmoothProgram:
         return SmoothProgram(self._model)
 
@@ -110,12 +118,16 @@ class LocalSolver:
         return slsqp.refine(self._program, coordinates, self.deadline)
 
     def _with_continuous_part(self, point: np.ndarray) -> Feasible | None:
-        """Solve for the continuous variables, with the discrete ones as they are."""
-        is_discrete, model = self.rounding.is_discrete, self._model
-        if is_discrete.all():
+        """Solve for the rest, with the discrete variables and the zero factors held."""
+        is_held, model, point = self.rounding.is_discrete.copy(), self._model, point.copy()
+        for factors in self._zero_products:
+            least = factors[abs(point[factors]).argmin()]
+            if not is_held[least]:
+                point[least], is_held[least] = 0.0, True
+        if is_held.all():
             return self.check(point)
         table: dict[Letter, Terms] = {}
-        for at in self.rounding.choices:
+        for at in np.flatnonzero(is_held).tolist():
             letter, value = model.variables[at], complex(point[at])
             table |= {letter: {(): value}, letter.partner: {(): value.conjugate()}}
         constraints = []
@@ -125,7 +137,8 @@ class LocalSolver:
                 constraints.append(Constraint(each.relation, entries, each.real_valued))
         rest = Model(substitute_letters(model.objective, table), model.sense, tuple(constraints))
         places = [model.variables.index(letter) for letter in rest.variables]
-        found = LocalSolver(rest, self.deadline, self._solver, Frame()).refine(point[places])
+        solver = LocalSolver(rest, self.deadline, self._solver, Frame())
+        found = solver._refine_smooth(point[places])
         moved = self.rounding(point)
         if found is not None:
             moved[places] = found.point
@@ -152,8 +165,15 @@ class LocalSolver:
     def refine(self, start: np.ndarray) -> Feasible | None:
         """Return the start or the local optimum from it, whichever is feasible and better."""
         start = np.where(self.is_real, start.real, start).astype(complex)
-        if self.rounding.choices:
-            return self._refine_discrete(self.rounding.discrete(np.nan_to_num(start)))
+        if self.rounding.choices or self._zero_products:
+            start = self.rounding.discrete(np.nan_to_num(start))
+            found = [self._refine_discrete(start)]
+            if not self.rounding.choices and (smooth := self._refine_smooth(start)):
+                found += [smooth, self._with_continuous_part(smooth.point)]
+            return self._best(found)
+        return self._refine_smooth(start)
+
+    def _refine_smooth(self, start: np.ndarray) -> Feasible | None:
         found = [self.check(start)]
         if self._unknowns and not self.lacks_ipopt and now() < self.deadline:
             with np.errstate(all="ignore"):

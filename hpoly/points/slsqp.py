@@ -7,7 +7,7 @@ from hpoly._clock import OutOfTime, now
 from hpoly.points.smooth import SmoothProgram
 
 _MET, _NEARLY_MET = 1e-15, 1e-12  # violations, relative to a constraint's terms
-_PROJECTION_STEPS = 60
+_PROJECTION_STEPS, _IDLE_STEPS, _PROGRESS = 60, 4, 0.7
 _ITERATIONS, _POLISHING_ITERATIONS = 300, 20
 _POLISHING_GAIN = 100.0  # SLSQP stops on a small change in value, which leaves the point 1e-5 out
 _POLISHING_REACH = 1e-3  # a second run that ends farther from the first has failed
@@ -46,11 +46,17 @@ class _Scaled:
         """Take Gauss-Newton steps on the equalities and the inequalities that have failed."""
         active = np.isin(np.arange(len(self._weights)), self.equal)
         movable = np.ones(len(u), dtype=bool) if movable is None else movable
+        least, idle = np.inf, 0
         for _ in range(_PROJECTION_STEPS):
             values = self.values(u)
             active[self.others] |= values[self.others] < 0
             sizes = self._weights * self._program.map.sizes(self._program.point(self.scale * u))
             if not np.isfinite(sizes).all() or (abs(values) <= _MET * sizes)[active].all():
+                break
+            failure = abs(values[active]).max()
+            idle += failure > _PROGRESS * least
+            least = min(least, failure)
+            if idle > _IDLE_STEPS:
                 break
             rows = self.slopes(u)[active][:, movable]
             lengths = np.maximum(np.linalg.norm(rows, axis=1), 1e-300)

@@ -283,7 +283,9 @@ def _length(constraint: Constraint) -> int:
     return sum(map(len, constraint.entries))
 
 
-def propagate(constraints: Sequence[Constraint], start: Ranges) -> Ranges:
+def propagate(
+    constraints: Sequence[Constraint], start: Ranges, rounds: int = _TIGHTENING_ROUNDS
+) -> Ranges:
     """Return ranges that hold wherever the constraints and the starting ranges do."""
     lengths = itertools.accumulate(map(_length, constraints))
     is_small = all(total <= _TIGHTENED_TERMS for total in lengths)
@@ -308,7 +310,7 @@ def propagate(constraints: Sequence[Constraint], start: Ranges) -> Ranges:
             waiting.add(again)
             queue.append(again)
         rules.news.clear()
-    for _ in range(_TIGHTENING_ROUNDS if is_small else 0):
+    for _ in range(rounds if is_small else 0):
         before = len(rules.steps)
         for fact in facts:
             rules.use(fact)

@@ -19,6 +19,7 @@ from hpoly.sdp.forms import Forms, gather_forms
 Entries = tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]  # k, p, q and weight of each term
 
 _DENSE_TERMS = 3  # times the number of variables; a constraint with more terms becomes a matrix
+_FEW_TERMS = 150
 _REAL_PAIRS = 400  # the most pairs of real variables among complex ones
 
 
@@ -151,7 +152,7 @@ class _Builder:
     def _add_row(self, row: Row, form: Form) -> None:
         at = len(self.rows)
         self.rows.append(row)
-        if form.matrices or len(form.rest) > _DENSE_TERMS * self._size:
+        if form.matrices or len(form.rest) > max(_DENSE_TERMS * self._size, _FEW_TERMS):
             self.dense[at] = self.matrix(form, row.turn)
             return
         self.entries += [(at, p, q, row.turn * value) for p, q, value in self._terms(form.rest)]

@@ -13,6 +13,7 @@ METHODS = ("moment", "gram", "low-rank")
 _FLOPS_A_SECOND, _SECONDS_PER_ENTRY = 2e10, 1e-8
 _MOMENT_ITERATIONS, _GRAM_ITERATIONS, _LOW_RANK_STEPS = 30, 18, 500
 _STEPS_ON_SPHERES, _PENALIZED_STEPS = 500, 3000
+_STEPS_FOR_CONSTRAINTS = 5  # times as many, with equalities or scalar inequalities
 _SECONDS_PER_ITERATION, _SECONDS_PER_STEP = 1e-3, 2e-4
 _CONE_FLOPS = 100  # times the cube of a real block's order, in one iteration
 _SECONDS_PER_ROW = 1e-6
@@ -68,6 +69,8 @@ def costs(shape: Shape) -> dict[str, Cost]:
     iteration = float((shape.fronts**3).sum()) / 3 / _FLOPS_A_SECOND + squares * _SECONDS_PER_ENTRY
     iteration += shape.terms * _SECONDS_PER_ROW
     step = _SECONDS_PER_STEP + (rows + shape.terms) * _SECONDS_PER_ENTRY
+    if shape.equalities or shape.sizes.min(initial=2) == 1:
+        step *= _STEPS_FOR_CONSTRAINTS
     extra_terms = max(shape.terms - rows, 0.0)
     return {
         "moment": Cost(

@@ -1,5 +1,6 @@
 """Hermitian matrices that are kept as what they are: sparse, of low rank, or dense."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
@@ -10,6 +11,25 @@ from hpoly._clock import checkpoint
 
 _DENSE_WEIGHTS = 20_000  # up to this many, a dense product is quicker than a sparse one
 _SLAB_ENTRIES = 4_000_000  # of the pairs of terms that are held at once
+
+
+# Of weights c, p, q, x and w: Re of the sum of c_kt c_ls x[q_t, p_s] w[p_t, q_s] over t and s.
+PairSums = Callable[[sparse.csr_array, np.ndarray, np.ndarray, np.ndarray, np.ndarray], np.ndarray]
+
+
+def _pair_sums(
+    weights: sparse.csr_array, left: np.ndarray, right: np.ndarray, x: np.ndarray, w: np.ndarray
+) -> np.ndarray:
+    x, w = x[right], w[left]
+    total, step = np.zeros((weights.shape[0],) * 2), max(1, _SLAB_ENTRIES // max(len(left), 1))
+    for start in range(0, len(left), step):
+        checkpoint()
+        slab = slice(start, start + step)
+        pairs = x.take(left[slab], 1)
+        pairs *= w.take(right[slab], 1)
+        own = weights if step >= len(left) else weights[:, slab]
+        total += (own @ np.ascontiguousarray((weights @ pairs).T)).real
+    return total
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,6 +61,11 @@ class Forms:
     @cached_property
     def _transposed(self) -> sparse.csr_array | np.ndarray:
         return self.weights.T if isinstance(self.weights, np.ndarray) else self.weights.T.tocsr()
+
+    @cached_property
+    def sparse_weights(self) -> sparse.csr_array:
+        """The `weights`, whichever way they are held."""
+        return sparse.csr_array(self.weights)
 
     @cached_property
     def _factors(self) -> tuple[np.ndarray, np.ndarray]:
@@ -100,7 +125,7 @@ class Forms:
     def gradients(self, vector: np.ndarray) -> np.ndarray:
         """Return A_k v for each k, as rows."""
         images = sparse.diags_array(self._images(vector)[self.right])
-        rows = sparse.csr_array(self.weights) @ images @ self._to_lines.T
+        rows = self.sparse_weights @ images @ self._to_lines.T
         rows = rows.toarray() if self.lines is None else rows @ self.lines.conj()
         for at, own in self.dense.items():
             rows[at] += own @ vector
@@ -109,20 +134,13 @@ class Forms:
     def _between_lines(self, matrix: np.ndarray) -> np.ndarray:
         return matrix if self.lines is None else self.lines @ matrix @ self.lines.conj().T
 
-    def schur(self, first: np.ndarray, second: np.ndarray) -> np.ndarray:
+    def schur(
+        self, first: np.ndarray, second: np.ndarray, sums: PairSums = _pair_sums
+    ) -> np.ndarray:
         """Return Re trace(A_k X A_l W) for all k and l, with Hermitian X and W."""
         x = self._between_lines(first)
         w = (x if second is first else self._between_lines(second)).conj()
-        x, w = x[self.right], w[self.left]
-        count = len(self.left)
-        total, step = np.zeros((len(self), len(self))), max(1, _SLAB_ENTRIES // max(count, 1))
-        for start in range(0, count, step):
-            checkpoint()
-            slab = slice(start, start + step)
-            pairs = x.take(self.left[slab], 1)
-            pairs *= w.take(self.right[slab], 1)
-            weights = self.weights if step >= count else self.weights[:, slab]
-            total += (weights @ np.ascontiguousarray((self.weights @ pairs).T)).real.T
+        total = sums(self.sparse_weights, self.left, self.right, x, w)
         for at, own in self.dense.items():
             checkpoint()
             total[at] = total[:, at] = self(first @ own @ second)
@@ -130,7 +148,8 @@ class Forms:
 
     def scaled(self, factors: np.ndarray) -> "Forms":
         """Return each matrix times a number."""
-        weights = sparse.diags_array(factors) @ self.weights
+        weights = self.weights * factors[:, None]
+        weights = weights if isinstance(weights, np.ndarray) else weights.tocsr()
         return replace(
             self, weights=weights, dense={k: factors[k] * own for k, own in self.dense.items()}
         )

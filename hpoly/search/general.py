@@ -67,6 +67,8 @@ class GeneralSearch(Search[Feasible]):
     listed : list of Feasible
         The points from the relaxation with the best bound. Without that bound, a search can't tell
         minimizers from the many points of a continuum.
+    patience : float
+        The time for points after a relaxation, as a multiple of its own.
     domains : Premises
         The first premises, which only recognize domains.
     recentred : Outcome or None
@@ -87,6 +89,7 @@ class GeneralSearch(Search[Feasible]):
         self.premises = self.domains = Premises(steps, frame=domain_frame(self.model, steps))
         self.local = local_solver(self.model, self.premises.frame, budget.deadline)
         self.generator = np.random.default_rng(seed)
+        self.patience = math.inf
         self.listed: list[Feasible] = []
         self.recentred: Outcome | None = None
 
@@ -131,8 +134,9 @@ class GeneralSearch(Search[Feasible]):
             points = self.local.find_points(factor, is_optimal, self.generator)
         else:
             cliques, moments = outcome.plan.cliques, outcome.moments
+            patience = start + self.patience * sum(outcome.times.values())
             points = find_points(
-                self.model, cliques, moments, is_optimal, self.local, self.generator
+                self.model, cliques, moments, is_optimal, self.local, self.generator, patience
             )
         for point in reversed(points):
             record.add_point(point)

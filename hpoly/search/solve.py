@@ -28,6 +28,7 @@ from hpoly.search.single import Findings
 from hpoly.search.verdict import Ending
 
 _OPENING_SHARE = 0.25  # of the budget; a dearer first relaxation waits its turn
+_PATIENCE = 1.0  # later steps look for points too
 _FIRST_STARTS, _STARTS_SHARE = 6, 0.1
 
 
@@ -83,6 +84,7 @@ def solve(
     with Progress("search", verbose) as progress:
         search = GeneralSearch(record, gap, budget, solver, progress, seed)
         search.verbose, search.executor = verbose, executor
+        search.patience = _PATIENCE
         ending = conduct(search, _opening(search, start))
     if search.refusal is not None and not record.rows and ending == Ending.TOO_LARGE:
         raise search.refusal

@@ -14,6 +14,7 @@ from typing import Any, NamedTuple, Protocol
 
 from hpoly._clock import OutOfTime, abandoning_at, now
 from hpoly._limits import check_limit
+from hpoly.proof.identity import Identity
 from hpoly.proof.steps import Deferred, Step
 from hpoly.sdp.solution import Status
 from hpoly.search.premises import Premises
@@ -48,6 +49,11 @@ class Node:
     size: int = 0
     split: Step | None = None
     children: tuple["Node", ...] = ()
+
+
+def empty_node(prefix: tuple[Step, ...]) -> Node:
+    """Return a node whose first steps leave a variable no value."""
+    return Node(math.inf, prefix, (Identity(is_empty=True),), None)
 
 
 class Division(NamedTuple):

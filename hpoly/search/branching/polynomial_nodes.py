@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -13,8 +13,6 @@ from hpoly.algebra.constraint import Constraint, Product
 from hpoly.algebra.domains import chord, half_plane
 from hpoly.algebra.letters import REAL
 from hpoly.algebra.model import Model
-from hpoly.proof.propagation import propagate
-from hpoly.proof.ranges import Ranges
 from hpoly.proof.steps import Finite, Step
 from hpoly.relaxation.plan import Options, Plan
 from hpoly.sdp.solution import Status
@@ -23,7 +21,7 @@ from hpoly.search.outcome import Outcome
 from hpoly.search.planning import plan_in
 from hpoly.search.premises import Premises
 from hpoly.search.run import Request, run
-from hpoly.search.tree import Division, Node
+from hpoly.search.tree import Division, Node, empty_node
 from hpoly.solvers.settings import Settings
 
 _TOL, _ITERATIONS = 1e-8, 60
@@ -33,21 +31,19 @@ _SURE = 1e-3  # a variance in the frame, below which the mean is worth a local s
 
 class _State(NamedTuple):
     region: Region
-    ranges: Ranges
     means: np.ndarray
     variances: np.ndarray
 
 
 @dataclass(frozen=True, eq=False)
 class PolynomialBrancher:
-    """Implements `tree.Brancher`. The `facts` hold throughout, and narrow each region's box."""
+    """Implements `tree.Brancher`."""
 
     model: Model
     space: Space
-    facts: tuple[Constraint, ...]
     solver: str
 
-    def premises(self, region: Region, ranges: Ranges) -> Premises:
+    def premises(self, region: Region) -> Premises:
         """Return a region's frame, with its sides and their products as facts."""
         space, frame = self.space, self.space.frame(region)
         steps: list[Step] = []
@@ -64,27 +60,12 @@ class PolynomialBrancher:
                 sides, proofs = zip(*(space.side(region, at, part, sign) for sign in (1, -1)))
                 steps += itertools.chain(*proofs)
                 facts += [*sides, Product(*sides)]
-        return Premises(tuple(steps), tuple(facts), ranges, frame=frame)
+        return Premises(tuple(steps), tuple(facts), space.ranges(region), frame=frame)
 
     def plan(self, premises: Premises, order: int | None = None) -> Plan:
         """Return the relaxation of a region."""
         options = Options(order, hierarchy="real")
         return plan_in(self.model.extended(premises.facts), options, premises.frame)
-
-    def _narrowed(self, region: Region, ranges: Ranges) -> tuple[Region, Ranges]:
-        ranges = replace(ranges.copy(), steps=())
-        for at, letter in enumerate(self.space.variables):
-            for part in range(1 if letter & REAL else 2):
-                ranges.sides[letter, part, 1] = float(region.high[at, part])
-                ranges.sides[letter, part, -1] = -float(region.low[at, part])
-        ranges = propagate(self.facts, ranges)
-        low, high = ranges.box()
-        is_free = ~np.isin(np.arange(len(low)), list(region.kept))[:, None]
-        return replace(
-            region,
-            low=np.where(is_free, low, region.low),
-            high=np.where(is_free, high, region.high),
-        ), ranges
 
     def _spread(self, outcome: Outcome, region: Region) -> tuple[np.ndarray, np.ndarray]:
         """Return each variable's mean, and its variance over the square of its width."""
@@ -101,22 +82,22 @@ class PolynomialBrancher:
                 0, 1
             )
 
-    def solve(
-        self, region: Region, prefix: tuple[Step, ...], ranges: Ranges, deadline: float
-    ) -> Node:
+    def solve(self, region: Region, prefix: tuple[Step, ...], deadline: float) -> Node:
         """Narrow a region by propagation, and relax it."""
-        region, ranges = self._narrowed(region, ranges)
-        prefix, ranges = (*prefix, *ranges.steps), replace(ranges, steps=())
-        premises = self.premises(region, ranges)
+        narrow, steps = self.space.narrowed(region)
+        prefix += steps
+        if narrow is None:
+            return empty_node(prefix)
+        region, premises = narrow, self.premises(narrow)
         plan = self.plan(premises)
         settings = Settings(_TOL, deadline=deadline, max_iterations=_ITERATIONS)
-        outcome = run(plan, Request(self.solver, settings), Progress("", False), ranges)
+        outcome = run(plan, Request(self.solver, settings), Progress("", False), premises.ranges)
         if outcome.answer.interrupted:
             raise KeyboardInterrupt
         if outcome.answer.status == Status.STOPPED and not settings.seconds_left:
             raise OutOfTime
         state, size = (
-            _State(region, ranges, *self._spread(outcome, region)),
+            _State(region, *self._spread(outcome, region)),
             int(_BYTES_PER_ROW * plan.size.rows),
         )
         if outcome.certified is None:
@@ -126,7 +107,7 @@ class PolynomialBrancher:
 
     def divide(self, node: Node, enough: float, deadline: float) -> Division | None:
         """See `tree.Brancher`."""
-        (region, ranges, means, variances), space = node.state, self.space
+        (region, means, variances), space = node.state, self.space
         is_open = space.can_split(region).any(axis=1)
         for at, kept in region.kept.items():
             is_open[at] = len(kept) > 1
@@ -136,7 +117,7 @@ class PolynomialBrancher:
         shares = np.linalg.norm(region.high - region.low, axis=1) / np.maximum(first_widths, 1e-300)
         at = int((is_open * (variances + _SURE) * (shares + 1e-12)).argmax())
         halves = space.split(region, at, complex(means[at]))
-        first, second = (self.solve(own, prefix, ranges, deadline) for prefix, own in halves.parts)
+        first, second = (self.solve(own, prefix, deadline) for prefix, own in halves.parts)
         states = [child.state for child in (first, second) if child.level < enough]
         return Division(
             halves.split, (first, second), [s.means for s in states if s.variances.max() < _SURE]

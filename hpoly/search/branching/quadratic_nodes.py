@@ -16,13 +16,14 @@ from hpoly.relaxation.quadratic import Chart, Quadratic, chart_of
 from hpoly.sdp.forms import Forms, FormSDP
 from hpoly.search.branching.cuts import Cuts, Pair
 from hpoly.search.branching.region import Halves, Region, Space
-from hpoly.search.tree import Division, Node
+from hpoly.search.tree import Division, Node, empty_node
 from hpoly.solvers.native.gram import small
 
-_ROOT_ROUNDS, _NODE_ROUNDS = 12, 3
+_ROOT_ROUNDS, _SURE_ROOT_ROUNDS, _NODE_ROUNDS = 15, 8, 3
 _NEW_PRODUCTS = 4  # in a round, times the order of the matrix
 _VIOLATED = 1e-4  # for a product of sides of length 1
 _LEAST_ROUND_GAIN = 0.1  # of the distance to the goal
+_CANCELLED = 1e-7  # of its terms; a smaller row is not scaled up further
 _IDLE = 1e-3  # a multiplier of a product, beside the largest
 _OVERSHOOT = 1e-9  # of the cost's scale: room for what the proof loses
 _SHARE_OF_IDLE_ROWS = 0.05  # what a row without a multiplier counts for, in choosing a variable
@@ -96,6 +97,7 @@ class _Relaxation:
             inner = null_space(quadratic.nulls @ self.basis)
             self.basis, cost = self.basis @ inner, inner.conj().T @ cost @ inner
         self._cost = cost / self._scale
+        self.is_constant = ~self.cuts.sides[:, self.chart.kept[1:]].any(axis=1)
 
     def solve(self, forms: Forms, is_equality: np.ndarray, enough: float) -> _Solved:
         bounding, targets = slice(len(forms) - len(self.chart.kept), None), np.zeros(len(forms))
@@ -108,9 +110,9 @@ class _Relaxation:
                 forms.transformed(self.basis),
                 np.eye(len(self._cost), dtype=self._cost.dtype),
             )
-            norms = np.sqrt(abs(own.schur(identity, identity).diagonal()))
+            norms = np.sqrt(abs(small.schur_of(own, identity, identity).diagonal()))
             sizes = own.moduli(np.ones(identity.shape))
-            scales = np.maximum(norms, 1e-7 * sizes + 1e-300)
+            scales = np.where(sizes > 0, np.maximum(norms, _CANCELLED * sizes), 1.0)
             scales[bounding] = 1.0
             sdp = FormSDP(self._cost, own.scaled(1 / scales), targets, is_equality, np.zeros(0))
             matrix, y = small.solve(sdp, bounding, goal, enough < self.beyond)
@@ -130,14 +132,17 @@ class _Relaxation:
 
     def violated(self, moments: np.ndarray, known: list[Pair]) -> list[Pair]:
         """Return the products of two sides that are most negative."""
-        sides = self.cuts.sides
-        lengths = np.linalg.norm(sides @ self.basis, axis=1)
-        is_constant = lengths <= 1e-12 * np.linalg.norm(abs(sides) @ abs(self.basis), axis=1)
-        sides = sides / np.where(is_constant, np.inf, lengths)[:, None]
+        lengths = np.linalg.norm(self.cuts.sides @ self.basis, axis=1)
+        sides = (
+            self.cuts.sides / np.where(self.is_constant | (lengths == 0), np.inf, lengths)[:, None]
+        )
         products = np.triu((sides @ moments @ sides.conj().T).real, 1)
         products[tuple(np.array(known, dtype=int).reshape(-1, 2).T)] = 0.0
         places = np.argwhere(products < -_VIOLATED)
-        worst = np.argsort(products[tuple(places.T)])[: _NEW_PRODUCTS * len(self._cost)]
+        # Each side's own worst products come first, or a few sides would take every place.
+        ranks = (products + products.T).argsort(axis=1).argsort(axis=1)
+        order = np.minimum(ranks, ranks.T)[tuple(places.T)]
+        worst = np.lexsort((products[tuple(places.T)], order))[: _NEW_PRODUCTS * len(self._cost)]
         return list(map(tuple, places[worst].tolist()))
 
 
@@ -195,8 +200,14 @@ class QuadraticBrancher:
         self, region: Region, prefix: tuple[Step, ...], parent: _State | None, enough: float
     ) -> Node:
         """Relax a region, with rounds of products while they gain."""
+        narrow, steps = self.space.narrowed(region)
+        prefix += steps
+        if narrow is None:
+            return empty_node(prefix)
+        region = narrow
         seen_from, pairs = (parent.means, parent.pairs) if parent else (None, [])
         relaxation, before = _Relaxation(self, region, seen_from), -math.inf
+        pairs = [pair for pair in pairs if not relaxation.is_constant[list(pair)].any()]
         goal, rounds = min(enough, relaxation.beyond), _NODE_ROUNDS if parent else _ROOT_ROUNDS
         for done in range(1, rounds + 1):
             forms, is_equality = relaxation.cuts.forms(pairs, relaxation.chart)
@@ -210,6 +221,7 @@ class QuadraticBrancher:
             is_slow = (
                 solved.value - before < _LEAST_ROUND_GAIN * (goal - solved.value)
                 and enough < relaxation.beyond
+                and (parent is not None or done >= _SURE_ROOT_ROUNDS)
             )
             if not new or is_slow or done == rounds:
                 break

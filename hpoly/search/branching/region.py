@@ -1,6 +1,7 @@
 """A part of a model's domain: boxes, the values that are left, and arcs of phases."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
@@ -10,7 +11,7 @@ from hpoly.algebra.constraint import Constraint
 from hpoly.algebra.domains import points_of
 from hpoly.algebra.letters import REAL, Domain, Letter
 from hpoly.proof.identity import Identity
-from hpoly.proof.propagation import side_fact
+from hpoly.proof.propagation import propagate, side_fact
 from hpoly.proof.ranges import Ranges
 from hpoly.proof.recognition import two_valued
 from hpoly.proof.sectors import Arc
@@ -48,10 +49,20 @@ class Halves(NamedTuple):
 
 
 class Space:
-    """The variables of a tree, with what is known of them at its root."""
+    """The variables of a tree, with what is known of them at its root.
 
-    def __init__(self, variables: tuple[Letter, ...], frame: Frame, ranges: Ranges) -> None:
+    The `facts` hold throughout, and narrow each region's box.
+    """
+
+    def __init__(
+        self,
+        variables: tuple[Letter, ...],
+        frame: Frame,
+        ranges: Ranges,
+        facts: Sequence[Constraint] = (),
+    ) -> None:
         self.variables, self._frame = variables, frame
+        self._ranges, self._facts = replace(ranges, steps=()), facts
         self._radii = [ranges.radius[letter] for letter in variables]
         self.points: dict[int, np.ndarray] = {}
         kept = {}
@@ -113,6 +124,31 @@ class Space:
         limit = float(region.high[at, part] if sign > 0 else -region.low[at, part])
         fact = side_fact(self.variables[at], part, sign, limit)
         return fact, (Lemma(fact), Identity())
+
+    def ranges(self, region: Region) -> Ranges:
+        """Return the ranges that a region's box gives."""
+        ranges = self._ranges.copy()
+        for letter, lows, highs in zip(self.variables, region.low.tolist(), region.high.tolist()):
+            for part in range(1 if letter & REAL else 2):
+                ranges.sides[letter, part, 1] = highs[part]
+                ranges.sides[letter, part, -1] = -lows[part]
+        return ranges
+
+    def narrowed(self, region: Region) -> tuple[Region | None, tuple[Step, ...]]:
+        """Return a region after propagation, or None if it is empty, and the steps."""
+        if not self._facts:
+            return region, ()
+        ranges = propagate(self._facts, self.ranges(region), rounds=1)
+        if any(
+            ranges.side(z, part, 1) + ranges.side(z, part, -1) < 0 for z, part, _ in ranges.sides
+        ):
+            return None, ranges.steps
+        is_discrete = np.isin(np.arange(len(self.variables)), list(region.kept))[:, None]
+        low, high = (
+            np.where(is_discrete, old, new)
+            for old, new in zip((region.low, region.high), ranges.box())
+        )
+        return replace(region, low=low, high=high), ranges.steps
 
     def can_split(self, region: Region) -> np.ndarray:
         """Return which sides of a region's box are wide enough to be cut."""

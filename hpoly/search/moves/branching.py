@@ -27,7 +27,7 @@ from hpoly.search.tree import Brancher, Node, Tree, enough_level
 _LARGEST_QUADRATIC, _LARGEST_POLYNOMIAL = 150, 40  # variables
 _NODES_WORTH_A_TREE = 10
 _SECONDS_PER_CUBE = 3e-7  # of a quadratic node
-_RESTART_SHARE = 0.5  # of the gap; a point that is this much better gives narrower ranges
+_PROPAGATED_TERMS = 120
 
 
 def _turned_onto_axis(premises: Premises, carrier: Carrier) -> tuple[Premises, Arc]:
@@ -41,11 +41,14 @@ def _turned_onto_axis(premises: Premises, carrier: Carrier) -> tuple[Premises, A
 
 
 def _quadratic_root(
-    search: GeneralSearch, quadratic: Quadratic, premises: Premises
+    search: GeneralSearch, quadratic: Quadratic, premises: Premises, facts: list[Constraint]
 ) -> tuple[Premises, Brancher, Node]:
     assert premises.ranges is not None
     variables, frame = search.model.variables, premises.frame
-    space = Space(variables, frame, premises.ranges)
+    # Products of sides imply what linear facts would narrow, and exact propagation is slow.
+    is_short = search.model.term_count <= _PROPAGATED_TERMS and quadratic.is_real.all()
+    is_curved = len(quadratic.rows) > len(quadratic.sides)
+    space = Space(variables, frame, premises.ranges, facts if is_short and is_curved else ())
     carriers = find_carriers(quadratic, frame, np.array([*premises.ranges.radius.values()]))
     region = space.root
     if carriers and quadratic.is_homogeneous and not (frame.domains or frame.fixed):
@@ -63,20 +66,20 @@ def _polynomial_root(
     search: GeneralSearch, premises: Premises, facts: list[Constraint]
 ) -> Generator[Offer, None, tuple[Premises, Brancher, Node]]:
     assert premises.ranges is not None
-    space = Space(search.model.variables, premises.frame, premises.ranges)
-    brancher = PolynomialBrancher(search.model, space, tuple(facts), search.solver)
-    size = brancher.plan(brancher.premises(space.root, premises.ranges)).size
+    space = Space(search.model.variables, premises.frame, premises.ranges, facts)
+    brancher = PolynomialBrancher(search.model, space, search.solver)
+    size = brancher.plan(brancher.premises(space.root)).size
     size.check()
     yield Offer(_NODES_WORTH_A_TREE * size.seconds)
     return (
         premises,
         brancher,
-        brancher.solve(space.root, (), premises.ranges, search.budget.deadline),
+        brancher.solve(space.root, (), search.budget.deadline),
     )
 
 
 def branching(search: GeneralSearch) -> Move:
-    """Grow one tree; start again if its ranges came from a point that is now far outdone."""
+    """Grow one tree. While a range is missing, try again after each better point."""
     model, record, level = search.model, search.record, math.nan
     if not 0 < len(model.variables) <= _LARGEST_QUADRATIC:
         return
@@ -93,7 +96,7 @@ def branching(search: GeneralSearch) -> Move:
         if quadratic:
             seconds = _SECONDS_PER_CUBE * quadratic.size**3
             yield Offer(seconds)
-            premises, brancher, root = _quadratic_root(search, quadratic, premises)
+            premises, brancher, root = _quadratic_root(search, quadratic, premises, facts)
         else:
             premises, brancher, root = yield from _polynomial_root(search, premises, facts)
             seconds = 0.0

@@ -11,10 +11,11 @@ import numpy as np
 from scipy.linalg import get_lapack_funcs, lapack
 
 from hpoly._clock import checkpoint
-from hpoly.sdp.forms import FormSDP
+from hpoly.sdp.forms import Forms, FormSDP
 from hpoly.solvers.native.moment.dense_kkt import cholesky
 
 _ITERATIONS, _STEP_SHARE = 50, 0.95
+_COMPILED_TERMS, _MOST_SHARED = 120, 1.7
 _FIRST_MULTIPLIER = 0.1
 _DECIDED_SHARE = 0.05  # of the distance to the goal; a smaller duality gap won't close it
 _FEASIBLE, _LEAST_GAP = 1e-3, 1e-11
@@ -25,6 +26,16 @@ class Iterate(NamedTuple):
 
     matrix: np.ndarray
     y: np.ndarray
+
+
+def schur_of(forms: Forms, first: np.ndarray, second: np.ndarray) -> np.ndarray:
+    """Return `Forms.schur`, by the compiled sum where many rows have few terms each."""
+    terms = len(forms.left)
+    if terms < _COMPILED_TERMS or forms.sparse_weights.nnz > _MOST_SHARED * terms:
+        return forms.schur(first, second)
+    from hpoly.solvers.native.gram.pair_sums import pair_sums
+
+    return forms.schur(first, second, pair_sums)
 
 
 class _Steps:
@@ -58,7 +69,7 @@ class _Steps:
             raise np.linalg.LinAlgError("the point left the cone")
         root = self._trtri(root, lower=True)[0]
         inverse, own = root.conj().T @ root, self.y[signed]
-        schur = forms.schur(x, inverse)
+        schur = schur_of(forms, x, inverse)
         schur[signed, signed] += surplus / own
         factor = cholesky(schur, np.empty_like(schur))
         aim, scalar_aim, right_side = 0 * x, 0 * own, self._sdp.targets
