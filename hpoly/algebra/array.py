@@ -16,6 +16,7 @@ from hpoly.algebra import terms as arithmetic
 from hpoly.algebra.constraint import Constraint, ConstraintArray, semidefinite
 from hpoly.algebra.dense import inner_product, matrix_times
 from hpoly.algebra.hooks import hooks
+from hpoly.algebra.modulus import Modulus
 from hpoly.algebra.polynomial import Expression, Polynomial, as_number, as_terms, substitute_letters
 from hpoly.algebra.printing import PLAIN, Style, format_array
 
@@ -75,13 +76,18 @@ def as_scalar(item: Any) -> Any:
     return item if isinstance(item, Expression) else Polynomial(as_terms(item) or {})
 
 
+def as_polynomial(item: Any) -> Polynomial:
+    """Return a number, polynomial or modulus as a polynomial, perhaps in lifted letters."""
+    return item.lifted if isinstance(item, Modulus) else as_scalar(item)
+
+
 def scalar_terms(item: Any) -> Any:
-    """Return the terms of a number or polynomial; a modulus refuses."""
-    terms = as_terms(item)
-    return item._refuse() if terms is None else terms
+    """Return the terms of `as_polynomial`."""
+    return as_terms(item.lifted if isinstance(item, Modulus) else item)
 
 
-def _map(function: Callable[..., Any], *arrays: np.ndarray) -> Any:
+def map_items(function: Callable[..., Any], *arrays: np.ndarray) -> Any:
+    """Apply a function item by item, with broadcasting."""
     with np.errstate(all="ignore"):
         return np.frompyfunc(function, len(arrays), 1)(*arrays)
 
@@ -89,7 +95,7 @@ def _map(function: Callable[..., Any], *arrays: np.ndarray) -> Any:
 def wrap(items: Any) -> Any:
     """Return the expression, or array of them, that holds `items`."""
     if isinstance(items, np.ndarray) and items.ndim:
-        return PolynomialArray(_map(as_scalar, items))
+        return PolynomialArray(map_items(as_scalar, items))
     return as_scalar(items.item() if isinstance(items, np.ndarray) else items)
 
 
@@ -104,18 +110,14 @@ def broadcast(operation: str, left: Any, right: Any) -> Any:
     mirrored = {"le": "ge", "ge": "le"}.get(operation, operation)
 
     def apply(one: Any, other: Any) -> Any:
-        if (
-            isinstance(one, Polynomial)
-            and isinstance(other, Expression)
-            and not isinstance(other, Polynomial)
-        ):
+        if isinstance(one, Polynomial) and isinstance(other, Modulus):
             # Only the modulus knows which of its uses are polynomial.
-            if operation in ("le", "ge", "eq", "mul"):
+            if operation in ("le", "ge", "eq", "mul") and not one.degree:
                 return getattr(operator, mirrored)(other, one)
-            scalar_terms(other)
+            other = other.lifted
         return function(one if isinstance(other, Expression) else as_scalar(one), other)
 
-    items = _map(apply, first, second)
+    items = map_items(apply, first, second)
     if not shape:
         return items
     return ConstraintArray(items) if operation in ("le", "ge", "eq") else PolynomialArray(items)
@@ -201,6 +203,11 @@ class _Items(np.ndarray):
     def imag(self) -> Any:  # type: ignore[override]
         return wrap(np.asarray(self)).imag
 
+    def __array_function__(self, function: Any, types: Any, args: Any, options: Any) -> Any:
+        if function.__name__ in ("max", "min", "amax", "amin", "norm"):
+            return hooks.apply_function(function, args, options)
+        return super().__array_function__(function, types, args, options)
+
     def __array_wrap__(self, array: Any, context: Any = None, return_scalar: bool = False) -> Any:
         if not array.ndim:
             return array[()]
@@ -268,7 +275,7 @@ class PolynomialArray(Expression):
         return items.view(_Items) if items.dtype == object else items
 
     def _each(self, function: Callable[[Any], Any]) -> PolynomialArray:
-        return PolynomialArray(_map(function, self._items))
+        return PolynomialArray(map_items(function, self._items))
 
     def conj(self) -> PolynomialArray:
         """Return the complex conjugates."""
@@ -299,6 +306,14 @@ class PolynomialArray(Expression):
     def sum(self, axis: int | tuple[int, ...] | None = None, keepdims: bool = False) -> Any:
         """Return the sum over `axis`, by default over all of them."""
         return np.sum(self, axis=axis, keepdims=keepdims)
+
+    def max(self, axis: int | tuple[int, ...] | None = None, keepdims: bool = False) -> Any:
+        """Return the largest over `axis`, by default over all of them."""
+        return np.max(self, axis=axis, keepdims=keepdims)
+
+    def min(self, axis: int | tuple[int, ...] | None = None, keepdims: bool = False) -> Any:
+        """Return the least over `axis`, by default over all of them."""
+        return np.min(self, axis=axis, keepdims=keepdims)
 
     def trace(self) -> Any:
         """Return the sum of the diagonal."""

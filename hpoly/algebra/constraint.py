@@ -36,7 +36,7 @@ class Written(NamedTuple):
 def _no_truth_value(_: Any) -> NoReturn:
     raise OperandError(
         "a constraint has no truth value; write a chain such as 0 <= p <= 1 as the two "
-        "constraints 0 <= p, p <= 1"
+        "constraints 0 <= p, p <= 1. For np.max or np.min of a list, use hpoly.matrix(list)"
     )
 
 

@@ -173,7 +173,10 @@ def _linear(items: np.ndarray) -> _Linear | None:
     if set(map(len, monomials)) != {1}:
         return None
     letters = tuple(monomial[0] for monomial in monomials)
-    is_alike = len({letter & (REAL | CONJUGATED) for letter in letters}) == 1
+    is_alike = (
+        not any(letter.meaning for letter in letters)
+        and len({letter & (REAL | CONJUGATED) for letter in letters}) == 1
+    )
     return (
         _Linear(letters, np.array(values))
         if is_alike and len(set(letters)) == len(letters)
@@ -207,3 +210,16 @@ def inner_product(left: np.ndarray, right: np.ndarray) -> Polynomial | None:
     if second.letters[0] & REAL:
         matrix = (matrix + matrix.T) / 2
     return DensePolynomial(Form({second.letters: matrix}))
+
+
+def as_objective(polynomial: Polynomial) -> Terms | Form:
+    """Return a real-valued polynomial as a model holds it, or refuse another."""
+    form = getattr(polynomial, "dense", None)
+    if isinstance(form, Form) and form.is_real_valued(arithmetic.LOOSE):
+        return form.checked()
+    return arithmetic.real_valued(polynomial._terms, "the objective")
+
+
+def stated_polynomial(stated: Terms | Form) -> Polynomial:
+    """Undo `as_objective`."""
+    return DensePolynomial(stated) if isinstance(stated, Form) else Polynomial(stated)

@@ -16,6 +16,8 @@ class Hooks:
 
     polynomial: Callable[[Terms], Any]
     modulus: Callable[[Any], Any]
+    root: Callable[[Any], Any]
+    ratio: Callable[[Any, Any], Any]
     matrix: Callable[[Any], Any]
     broadcast: Callable[[str, Any, Any], Any]
     evaluate: Callable[[Any, Mapping[Any, Any]], Any]

@@ -9,7 +9,8 @@ from __future__ import annotations
 import itertools
 import math
 import os
-from typing import Any, NamedTuple
+from collections.abc import Sequence
+from typing import Any, NamedTuple, Protocol
 
 CONJUGATED, REAL, UNIT = 1, 2, 4
 KIND_BITS = 3
@@ -32,12 +33,30 @@ class Domain(NamedTuple):
 ANY_VALUE = Domain()
 
 
+class Meaning(Protocol):
+    """The function of some polynomials that a lifted letter stands for."""
+
+    @property
+    def arguments(self) -> tuple[Any, ...]:
+        """The polynomials."""
+
+    def value(self, values: Sequence[complex]) -> complex:
+        """Return the function of their values; NaN where it is undefined."""
+
+    def format(self, style: Any) -> str:
+        """Write it."""
+
+    def of(self, arguments: Sequence[Any]) -> Any:
+        """Return the same function of other polynomials."""
+
+
 class Letter(int):
     """A variable or its conjugate, which keeps its identity through pickling."""
 
     name: str
     index: tuple[int, ...]
     domain: Domain
+    meaning: Meaning | None = None
     partner: Letter  # the conjugate letter; itself for a real variable
 
     @property
@@ -46,7 +65,11 @@ class Letter(int):
         return self.partner if self & CONJUGATED else self
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return _make_letter, (int(self), self.name, self.index, self.domain)
+        return (
+            _make_letter,
+            (int(self), self.name, self.index, self.domain),
+            {"meaning": self.meaning} if self.meaning else None,
+        )
 
 
 Monomial = tuple[Letter, ...]
@@ -78,6 +101,13 @@ if hasattr(os, "register_at_fork"):
 def new_letter(name: str, index: tuple[int, ...], kind: int, domain: Domain = ANY_VALUE) -> Letter:
     """Make the letter of a new variable; `kind` is 0, `REAL` or `UNIT`."""
     return _make_letter(next(_serials) << KIND_BITS | kind, name, index, domain)
+
+
+def lifted_letter(meaning: Meaning) -> Letter:
+    """Make a real letter that stands for a function of other polynomials."""
+    letter = new_letter("t", (), REAL)
+    letter.meaning = meaning
+    return letter
 
 
 def conjugate_monomial(monomial: Monomial) -> Monomial:

@@ -1,21 +1,35 @@
 """A snapshot of a problem, as the user wrote it."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 from hpoly.algebra.constraint import Constraint, DenseConstraint
 from hpoly.algebra.forms import Form
 from hpoly.algebra.letters import Letter, Monomial, Terms
+from hpoly.algebra.polynomial import Polynomial
 
 
 @dataclass(frozen=True, eq=False)
 class Model:
-    """Minimize `sense * objective` subject to `constraints`; `sense` is 1 or -1."""
+    """Minimize `sense * objective` subject to `constraints`; `sense` is 1 or -1.
+
+    Attributes
+    ----------
+    completions : tuple of (Letter, Polynomial)
+        The variables that stand for expressions in the others.
+    guards : tuple of Polynomial
+        Expressions that must be defined at a point.
+    is_square : bool
+        Whether gaps are those of the objective's square root.
+    """
 
     stated: Terms | Form
     sense: int
     constraints: tuple[Constraint, ...]
+    completions: tuple[tuple[Letter, Polynomial], ...] = ()
+    guards: tuple[Polynomial, ...] = ()
+    is_square: bool = False
 
     @property
     def objective(self) -> Terms:
@@ -50,7 +64,7 @@ class Model:
 
     def extended(self, facts: Sequence[Constraint]) -> "Model":
         """Return the model with more constraints."""
-        return Model(self.stated, self.sense, (*self.constraints, *facts)) if facts else self
+        return replace(self, constraints=(*self.constraints, *facts)) if facts else self
 
     @cached_property
     def variables(self) -> tuple[Letter, ...]:

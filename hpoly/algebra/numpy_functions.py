@@ -1,12 +1,15 @@
 """NumPy's functions, applied to polynomials."""
 
+import contextlib
+import functools
 import operator
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
 
 from hpoly._errors import HpolyError, ModelError, OperandError
+from hpoly.algebra import numpy_extras as extras
 from hpoly.algebra.array import (
     PolynomialArray,
     as_items,
@@ -38,10 +41,15 @@ _OTHER_UFUNCS: dict[str, Callable[..., Any]] = {
     "absolute": abs,
     "conjugate": lambda value: value.conj(),
     "square": lambda value: value**2,
+    "sqrt": extras.square_root,
+    "reciprocal": lambda value: 1 / value,
+    "maximum": functools.partial(extras.pairwise_extreme, 1),
+    "minimum": functools.partial(extras.pairwise_extreme, -1),
     "matmul": matmul,
     "right_shift": matrix_inequality,
     "left_shift": lambda smaller, larger: matrix_inequality(larger, smaller),
 }
+_TRANSFORMS = ("fft", "ifft", "rfft", "irfft", "hfft", "ihfft")
 _OWN_FUNCTIONS: dict[str, Callable[..., Any]] = {
     "real": lambda value: value.real,
     "imag": lambda value: value.imag,
@@ -49,6 +57,17 @@ _OWN_FUNCTIONS: dict[str, Callable[..., Any]] = {
     "ndim": lambda value: as_items(value).ndim,
     "size": lambda value, axis=None: np.size(as_items(value), axis),
     "vdot": lambda left, right: matmul(wrap(as_items(left).ravel()).conj(), np.ravel(right)),
+    "norm": extras.norm,
+    "correlate": extras.correlate,
+    "det": extras.determinant,
+    "matrix_power": extras.matrix_power,
+    **dict.fromkeys(("max", "amax"), functools.partial(extras.extreme, 1)),
+    **dict.fromkeys(("min", "amin"), functools.partial(extras.extreme, -1)),
+    **{name: functools.partial(extras.transform, name) for name in _TRANSFORMS},
+    **{
+        name: functools.partial(extras.transform_axes, name)
+        for name in ("fft2", "ifft2", "fftn", "ifftn")
+    },
 }
 # These only move, add and multiply elements, so NumPy's own code is right on object arrays.
 _STRUCTURAL = frozenset(
@@ -57,13 +76,35 @@ _STRUCTURAL = frozenset(
     | {"transpose", "reshape", "ravel", "squeeze", "expand_dims", "swapaxes", "moveaxis", "copy"}
     | {"concatenate", "stack", "hstack", "vstack", "column_stack", "block", "append", "delete"}
     | {"roll", "flip", "flipud", "fliplr", "tile", "repeat", "take", "broadcast_to"}
-    | {"atleast_1d", "atleast_2d"}
+    | {"atleast_1d", "atleast_2d", "fftshift", "ifftshift", "cumprod"}
 )
 
 
+_WAYS_OUT = {
+    "exp": "for exp(1j * angle), use a variable with unit=True or phases=M",
+    "angle": "bound a phase by (z * np.exp(-1j * middle)).real >= np.cos(half_width) * abs(z)",
+    "log": "optimize its argument instead, or a product in place of a sum of logarithms",
+    "inv": "name the inverse with new variables X, and A @ X == np.eye(n)",
+}
+_WAYS_OUT |= dict.fromkeys(("sin", "cos"), "use .real and .imag of a variable with unit=True")
+_WAYS_OUT |= dict.fromkeys(("log2", "log10"), _WAYS_OUT["log"]) | {"arctan2": _WAYS_OUT["angle"]}
+
+
 def _refusal(name: str) -> OperandError:
-    hint = "; for a squared norm write (abs(z) ** 2).sum()" if name in ("norm", "sqrt") else ""
-    return OperandError(f"numpy.{name} has no polynomial result{hint}")
+    usual = "name it with a new variable and polynomial constraints, or apply it to point[...]"
+    return OperandError(
+        f"numpy.{name} can't be rewritten in polynomials; {_WAYS_OUT.get(name, usual)}"
+    )
+
+
+@contextlib.contextmanager
+def _as_model_error(name: str) -> Iterator[None]:
+    try:
+        yield
+    except HpolyError:
+        raise
+    except (ValueError, TypeError) as error:
+        raise ModelError(f"numpy.{name}: {error}") from None
 
 
 def apply_ufunc(ufunc: np.ufunc, method: str, inputs: tuple[Any, ...], options: Any) -> Any:
@@ -79,6 +120,9 @@ def apply_ufunc(ufunc: np.ufunc, method: str, inputs: tuple[Any, ...], options: 
         return broadcast(_ELEMENTWISE[name], *inputs)
     if method == "__call__" and name in _OTHER_UFUNCS:
         return _OTHER_UFUNCS[name](*inputs)
+    if method == "reduce" and name in ("maximum", "minimum"):
+        axis, keepdims = options.get("axis", 0), options.get("keepdims", False)
+        return extras.extreme(1 if name == "maximum" else -1, inputs[0], axis, keepdims)
     if name in ("add", "subtract", "multiply"):
         return wrap(getattr(ufunc, method)(*map(as_items, inputs), **options))
     raise _refusal(name)
@@ -111,7 +155,8 @@ def apply_function(function: Callable[..., Any], args: tuple[Any, ...], options:
     """Carry out a NumPy function that has an expression among its arguments."""
     name = function.__name__
     if name in _OWN_FUNCTIONS:
-        return _OWN_FUNCTIONS[name](*args, **options)
+        with _as_model_error(name):
+            return _OWN_FUNCTIONS[name](*args, **options)
     if name == "where":
         return _where(*args)
     plain = {key: _unwrap(value) for key, value in options.items()}
@@ -122,9 +167,5 @@ def apply_function(function: Callable[..., Any], args: tuple[Any, ...], options:
             return function(*_unwrap(args), **plain)
         except (AttributeError, TypeError):
             raise _refusal(name) from None
-    try:
+    with _as_model_error(name):
         return wrap(function(*_unwrap(args), **plain))
-    except HpolyError:
-        raise
-    except ValueError as error:
-        raise ModelError(f"numpy.{name}: {error}") from None

@@ -13,7 +13,8 @@ from hpoly.algebra import terms as arithmetic
 from hpoly.algebra.array import as_items, scalar_terms
 from hpoly.algebra.dense import DensePolynomial
 from hpoly.algebra.forms import Form
-from hpoly.algebra.letters import CONJUGATED, REAL, UNIT, Letter, Monomial, Terms
+from hpoly.algebra.letters import CONJUGATED, REAL, UNIT, Letter, Meaning, Monomial, Terms
+from hpoly.algebra.lifted import Root
 from hpoly.algebra.modulus import Modulus
 from hpoly.algebra.polynomial import Polynomial, as_letter
 from hpoly.algebra.printing import MAX_TERMS, Formula, Style, format_monomial, format_terms
@@ -67,17 +68,30 @@ class Point(Formula):
 
     def __init__(self, values: Mapping[Any, Any]) -> None:
         self._values: dict[Letter, complex] = {}
+        self._lifted: dict[Letter, complex] = {}
         self._absent_is_free = False
         for letter, terms in letter_table(values).items():
             if terms.keys() - {()}:
                 raise ModelError(f"a point holds numbers, not {format_terms(terms)}")
             self._values[letter] = terms.get((), 0.0)
 
+    def _meaning_value(self, meaning: Meaning) -> complex:
+        values = list(map(self._value, meaning.arguments))
+        if isinstance(meaning, Root) and values[0].real < 0:
+            terms = scalar_terms(meaning.arguments[0]).items()
+            size = sum(abs(c * math.prod(map(self._letter_value, m))) for m, c in terms)
+            return 0.0 if -values[0].real <= _NOISE * size else math.nan
+        return meaning.value(values)
+
     def _letter_value(self, letter: Letter) -> complex:
         if letter in self._values:
             return self._values[letter]
+        if letter.meaning is not None:
+            self._lifted[letter] = self._lifted.get(letter) or self._meaning_value(letter.meaning)
+            return self._lifted[letter]
         if self._absent_is_free:
-            return 1.0 if letter & UNIT else 0.0
+            nearest = min(max(0.0, letter.domain.low), letter.domain.high)
+            return 1.0 if letter & UNIT else (letter.domain.values or [nearest])[0]
         raise ModelError(f"the point has no value for {format_monomial((letter.variable,))}")
 
     def __getitem__(self, expression: Any) -> Any:
@@ -87,7 +101,7 @@ class Point(Formula):
 
     def _value(self, item: Any) -> Any:
         if isinstance(item, Modulus):
-            return abs(self._value(item.inside))
+            return item.norm.value(list(map(self._value, item.norm.arguments)))
         if isinstance(item, DensePolynomial) and isinstance(form := item.dense, Form):
             values = {a: self._letter_value(a) for group in form.groups for a in group}
             value = form.value(values) + self._value(Polynomial(form.rest))

@@ -5,7 +5,7 @@ from __future__ import annotations
 import cmath
 import math
 import warnings
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from numbers import Integral, Number
 from typing import Any, NoReturn
 
@@ -55,16 +55,16 @@ def as_terms(value: Any) -> Terms | None:
     return {(): number} if number else {}
 
 
-def as_exponent(value: Any) -> int:
-    """Return `value` as a whole exponent."""
+def as_exponent(value: Any) -> float:
+    """Return `value` as a whole or half exponent."""
     constant = isinstance(value, Polynomial) and not value.degree
     number = value._terms.get((), 0.0) if constant else as_number(value)
-    if number is None or number.imag or number.real < 0 or number.real % 1:
+    if number is None or number.imag or number.real % 0.5:
         raise OperandError(
-            f"a power must be a whole number from 0 up, not {value!r}; "
-            "name a root or a reciprocal with a new variable and an equality"
+            f"a power must be a whole number or a half, not {value!r}; "
+            "name another root with a new variable and an equality"
         )
-    return int(number.real)
+    return number.real
 
 
 class Expression(Formula):
@@ -84,7 +84,10 @@ class Expression(Formula):
         return hooks.apply_function(function, args, options)
 
     def __lt__(self, other: Any) -> NoReturn:
-        raise OperandError("strict inequalities (<, >) are not constraints; use <= or >=")
+        raise OperandError(
+            "strict inequalities (<, >) are not constraints; use <= or >=. In place of Python's "
+            "max() or min(), write np.maximum(p, q) or np.max(hpoly.matrix([p, q, r]))"
+        )
 
     __gt__ = __lt__
 
@@ -93,6 +96,10 @@ class Expression(Formula):
 
     def __rpow__(self, other: Any) -> NoReturn:
         raise OperandError(f"a variable in an exponent is not polynomial: {self!r}")
+
+    def sqrt(self) -> Any:
+        """Return the square root; NumPy calls this for the items of an array of objects."""
+        return np.sqrt(self)
 
     def __rshift__(self, other: Any) -> Any:
         raise OperandError(">>, << and @ need an array, such as hpoly.matrix([[p]]), not a scalar")
@@ -146,8 +153,8 @@ class Polynomial(Expression):
     @property
     def variables(self) -> list[Polynomial]:
         """The variables that occur, in the order they were made."""
-        letters = {letter.variable for monomial in self._terms for letter in monomial}
-        return [from_monomial((letter,)) for letter in sorted(letters)]
+        letters = all_letters(letter for monomial in self._terms for letter in monomial)
+        return [from_monomial((letter,)) for letter in letters if letter.meaning is None]
 
     def terms(self) -> list[tuple[Polynomial, complex]]:
         """Return the pairs (monomial, coefficient), by rising degree."""
@@ -220,6 +227,8 @@ class Polynomial(Expression):
             A variable or its conjugate.
         """
         letter = as_letter(variable, conjugate_allowed=True)
+        if any(a.meaning for monomial in self._terms for a in monomial):
+            raise OperandError(f"{self!r} is not a polynomial, and diff() takes only those")
         derivative = {}
         for monomial, value in self._terms.items():
             if letter in monomial:
@@ -274,10 +283,7 @@ class Polynomial(Expression):
         if not terms:
             raise DivisionByZeroError(f"{self!r} is divided by zero")
         if list(terms) != [()]:
-            raise OperandError(
-                f"division by {other!r} is not polynomial; multiply through by it, "
-                "or name the quotient with a new variable and an equality"
-            )
+            return hooks.ratio(self, other)
         quotients = ((monomial, value / terms[()]) for monomial, value in self._terms.items())
         return Polynomial({monomial: value for monomial, value in quotients if value})
 
@@ -290,7 +296,11 @@ class Polynomial(Expression):
     def __pow__(self, exponent: Any) -> Any:
         if isinstance(exponent, list | tuple | np.ndarray):
             return self._with_other("pow", exponent)
-        return Polynomial(arithmetic.power(self._terms, as_exponent(exponent)))
+        power = as_exponent(exponent)
+        if power < 0:
+            return 1 / self**-power
+        whole = Polynomial(arithmetic.power(self._terms, int(power)))
+        return whole * hooks.root(self) if power % 1 else whole
 
     def _squared_modulus(self) -> Polynomial:
         """Return ``abs(p) ** 2``."""
@@ -330,16 +340,34 @@ def as_letter(variable: Any, conjugate_allowed: bool = False) -> Letter:
     """Return the letter of a polynomial that is a single variable."""
     if isinstance(variable, Polynomial) and len(variable._terms) == 1:
         ((monomial, value),) = variable._terms.items()
-        if len(monomial) == 1 and value == 1:
+        if len(monomial) == 1 and value == 1 and monomial[0].meaning is None:
             letter = monomial[0]
             if conjugate_allowed or not letter & CONJUGATED:
                 return letter
     raise OperandError(f"expected a variable, not {variable!r}")
 
 
+def all_letters(found: Iterable[Letter]) -> list[Letter]:
+    """Return the variables of some letters, and all that the lifted ones among them hold."""
+    every: set[Letter] = set()
+    pending = set(found)
+    while pending:
+        letter = pending.pop().variable
+        if letter not in every and letter.meaning is not None:
+            pending.update(*(m for argument in letter.meaning.arguments for m in argument._terms))
+        every.add(letter)
+    return sorted(every)
+
+
 def substitute_letters(terms: Terms, table: Mapping[Letter, Terms]) -> Terms:
     """Replace the letters that `table` lists."""
     total: Terms = {}
+    for letter in {a for monomial in terms for a in monomial if a.meaning and a not in table}:
+        assert letter.meaning is not None
+        arguments = [
+            Polynomial(substitute_letters(p._terms, table)) for p in letter.meaning.arguments
+        ]
+        table = {**table, letter: letter.meaning.of(arguments)._terms}
     for monomial, value in terms.items():
         product: Terms = {tuple(letter for letter in monomial if letter not in table): value}
         for letter in monomial:

@@ -105,9 +105,10 @@ def format_monomial(monomial: Monomial, style: Style = PLAIN) -> str:
         flags = [letter & CONJUGATED for letter in group]
         barred = sum(flags)
         paired = min(barred, len(flags) - barred)
+        name = style.name(variable) if variable.meaning is None else variable.meaning.format(style)
         for base, exponent in (
-            (style.modulus.format(style.name(variable)), 2 * paired),
-            (style.name(variable), len(flags) - barred - paired),
+            (style.modulus.format(name), 2 * paired),
+            (name, len(flags) - barred - paired),
             (style.conjugate(variable), barred - paired),
         ):
             if exponent:

@@ -2,6 +2,7 @@
 
 import contextlib
 import copy
+import itertools
 import time
 from collections.abc import Iterable, Iterator, Mapping
 from concurrent.futures import Executor
@@ -21,17 +22,15 @@ from hpoly._errors import (
 )
 from hpoly._optional import require
 from hpoly._progress import Progress
-from hpoly.algebra.array import as_items, scalar_terms
+from hpoly.algebra.array import as_items, as_polynomial
 from hpoly.algebra.constraint import Constraint
-from hpoly.algebra.dense import DensePolynomial
-from hpoly.algebra.domains import bounds_of
+from hpoly.algebra.dense import as_objective, stated_polynomial
 from hpoly.algebra.forms import Form
 from hpoly.algebra.letters import Terms
 from hpoly.algebra.model import Model
-from hpoly.algebra.point import Point, point_values, problem_point
+from hpoly.algebra.point import Point
 from hpoly.algebra.polynomial import Expression, Polynomial, from_monomial
 from hpoly.algebra.printing import LATEX, MAX_ROWS, Formula, Style, write
-from hpoly.algebra.terms import LOOSE, real_valued
 from hpoly.api.display import Table
 from hpoly.api.relaxation import Relaxation
 from hpoly.api.result import Result
@@ -39,6 +38,7 @@ from hpoly.api.sweep import sweep
 from hpoly.points.local import LocalSolver
 from hpoly.relaxation.plan import Options
 from hpoly.relaxation.program import lower
+from hpoly.rewriting.rewrite import Rewriting, rewrite
 from hpoly.search.budget import Budget
 from hpoly.search.general import GeneralSearch, new_record
 from hpoly.search.planning import stated_plan
@@ -66,12 +66,12 @@ def _flatten(item: Any) -> Iterator[Constraint]:
         )
 
 
-def _start_values(start: Any, model: Model) -> np.ndarray:
+def _start_values(start: Any, rewriting: Rewriting) -> np.ndarray:
     if not isinstance(start, Point | Mapping):
         raise OptionError(
             f"a start must map variables to values, as in {{z: 1}}, not {start!r:.60}"
         )
-    return point_values(start if isinstance(start, Point) else Point(start), model.variables)
+    return rewriting.start(start if isinstance(start, Point) else Point(start))
 
 
 class Problem(Formula):
@@ -91,12 +91,12 @@ class Problem(Formula):
         self._objective: Terms | Form = {}
         self._sense = 1
         self._constraints: list[Constraint] = []
-        self._model: Model | None = None  # kept until the problem changes
+        self._rewriting: Rewriting | None = None  # kept until the problem changes
 
     def __copy__(self) -> "Problem":
         other = Problem()
         other._objective, other._sense = self._objective, self._sense
-        other._constraints, other._model = list(self._constraints), self._model
+        other._constraints, other._rewriting = list(self._constraints), self._rewriting
         return other
 
     def copy(self) -> "Problem":
@@ -109,12 +109,8 @@ class Problem(Formula):
             raise ModelError(
                 f"the objective must be a scalar, not of shape {items.shape}; use .sum()"
             )
-        form = getattr(items.item(), "dense", None)
-        if isinstance(form, Form) and form.is_real_valued(LOOSE):
-            self._objective = form.checked()
-        else:
-            self._objective = real_valued(scalar_terms(items.item()), "the objective")
-        self._sense, self._model = sense, None
+        self._objective = as_objective(as_polynomial(items.item()))
+        self._sense, self._rewriting = sense, None
         return self
 
     def minimize(self, objective: Any) -> "Problem":
@@ -146,14 +142,13 @@ class Problem(Formula):
             Constraints, and arrays, lists or generators of them.
         """
         self._constraints += list(_flatten(constraints))
-        self._model = None
+        self._rewriting = None
         return self
 
     @property
     def objective(self) -> Polynomial:
         """The objective."""
-        own = self._objective
-        return DensePolynomial(own) if isinstance(own, Form) else Polynomial(own)
+        return stated_polynomial(self._objective)
 
     @property
     def constraints(self) -> tuple[Constraint, ...]:
@@ -163,23 +158,27 @@ class Problem(Formula):
     @property
     def variables(self) -> list[Polynomial]:
         """The variables that occur, in the order they were made."""
-        return [from_monomial((letter,)) for letter in self._snapshot().variables]
+        return [from_monomial((letter,)) for letter in self._rewritten().variables]
+
+    def _rewritten(self) -> Rewriting:
+        if self._rewriting is None:
+            self._rewriting = rewrite(Model(self._objective, self._sense, tuple(self._constraints)))
+        return self._rewriting
 
     def _snapshot(self) -> Model:
-        if self._model is None:
-            self._model = Model(self._objective, self._sense, tuple(self._constraints))
-            self._model = self._model.extended(bounds_of(self._model.variables))
-        return self._model
+        return self._rewritten().model
 
     def _positions(self, orders: Mapping[Any, int] | None) -> dict[int, int]:
         if orders is None:
             return {}
         if not isinstance(orders, Mapping):
             raise OptionError(f"orders must map constraints to integers, not {orders!r}")
-        known, chosen = {constraint: at for at, constraint in enumerate(self._constraints)}, {}
+        rewriting, chosen = self._rewritten(), {}
+        known = {constraint: at for at, constraint in enumerate(rewriting.model.constraints)}
         for key, order in orders.items():
             check_count("a constraint's order", order, 1)
-            for constraint in _flatten(key):
+            parts = (rewriting.derived.get(own, [(own, None)]) for own in _flatten(key))
+            for constraint, _ in itertools.chain.from_iterable(parts):
                 if constraint not in known:
                     raise OptionError(
                         f"orders names {constraint!r}, which is not in the problem; "
@@ -282,8 +281,9 @@ class Problem(Formula):
         if executor is not None and not callable(getattr(executor, "submit", None)):
             raise OptionError(f"executor must be a concurrent.futures executor, not {executor!r}")
         budget, problem = Budget(time_limit), self.copy()
-        model = problem._snapshot()
-        values = None if start is None else _start_values(start, model)
+        rewriting = problem._rewritten()
+        model = rewriting.model
+        values = None if start is None else _start_values(start, rewriting)
         findings = solve(model, float(gap), budget, solver, verbose, values, int(seed), executor)
         relaxation = None
         if findings.outcome is not None:
@@ -315,18 +315,21 @@ class Problem(Formula):
         """
         check_amount("time_limit", time_limit, optional=True)
         check_choice("solver", solver, (None, "scipy", "ipopt"))
-        model, budget = self._snapshot(), Budget(time_limit)
+        rewriting, budget = self._rewritten(), Budget(time_limit)
+        model = rewriting.model
         search = GeneralSearch(new_record(model), 0.0, budget, "native", Progress("", False))
-        search.local = local = LocalSolver(model, budget.deadline, solver)
+        if solver is not None:
+            search.local = LocalSolver(model, budget.deadline, solver, search.domains.frame)
+        local = search.local
         if solver == "ipopt" or local.lacks_ipopt:
             require("casadi", "A local solution with Ipopt")
         with contextlib.suppress(OutOfTime), budget.enforced():
-            for values in [_start_values(start, model) for start in starts]:
+            for values in [_start_values(start, rewriting) for start in starts]:
                 search.record.add_point(local.refine(values))
             if not starts:
                 search.try_starts(_OWN_STARTS if local.is_small else _LARGE_OWN_STARTS)
         best = search.record.point
-        return None if best is None else problem_point(model.variables, best.point)
+        return None if best is None else rewriting.point(best.point)
 
     def sweep(
         self,
@@ -372,7 +375,8 @@ def problem_of(model: Model) -> Problem:
     """Return the problem that a model is the snapshot of."""
     problem = Problem()
     problem._objective, problem._sense = model.stated, model.sense
-    problem._constraints, problem._model = list(model.constraints), model
+    problem._constraints = list(model.constraints)
+    problem._rewriting = Rewriting(model, model.variables)
     return problem
 
 

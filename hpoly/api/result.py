@@ -6,11 +6,12 @@ from typing import TYPE_CHECKING, Any
 
 from hpoly._errors import SolverError
 from hpoly.algebra.constraint import Constraint
-from hpoly.algebra.point import Point, apply_linear, problem_point
-from hpoly.algebra.printing import UNICODE, write
+from hpoly.algebra.point import Point, apply_linear
+from hpoly.algebra.printing import MAX_ROWS, UNICODE, write
 from hpoly.api import advice
 from hpoly.api.certificate import Certificate, make_certificate
 from hpoly.api.display import Summary, Table, format_cell
+from hpoly.api.sensitivity import Sensitivity
 from hpoly.points.from_moments import distinct_minimizers
 from hpoly.points.local import Feasible
 from hpoly.sdp.solution import Status
@@ -23,7 +24,7 @@ if TYPE_CHECKING:
     from hpoly.api.relaxation import Relaxation
 
 _COMPARED_TERMS = 50_000  # of a dense model; a larger one lists a single minimizer
-_STEP_COLUMNS = ("max_block", "status", "bound", "certified_bound", "value", "seconds")
+_STEP_VALUES = ("bound", "certified_bound", "value")
 
 
 class Result(Summary):
@@ -58,7 +59,7 @@ class Result(Summary):
         self, problem: "Problem", relaxation: "Relaxation | None", findings: Findings
     ) -> None:
         self._problem, self._findings, self._record = problem, findings, findings.record
-        self._model = findings.record.model
+        self._model, self._rewriting = findings.record.model, problem._rewritten()
         self.relaxation, self.interrupted = relaxation, findings.interrupted
         answer = findings.outcome and findings.outcome.answer
         self.solver = answer.solver if answer else findings.solver
@@ -69,10 +70,16 @@ class Result(Summary):
         self.times = findings.outcome.times if findings.outcome else {}
         self.steps = Table(
             [
-                {"relaxation": row.name} | {name: getattr(row, name) for name in _STEP_COLUMNS}
+                {"relaxation": row.name}
+                | {"max_block": row.max_block, "status": row.status}
+                | {name: self._in_user_terms(getattr(row, name)) for name in _STEP_VALUES}
+                | {"seconds": row.seconds}
                 for row in findings.record.rows
             ]
         )
+
+    def _in_user_terms(self, value: float | None) -> float | None:
+        return None if value is None else self._rewriting.bound(value)
 
     @property
     def status(self) -> Status:
@@ -86,12 +93,12 @@ class Result(Summary):
         It is infinite if the status is ``infeasible`` or ``unbounded``. Where the solver stopped
         early, or a point refutes it, it is the certified bound, and infinite if there is none.
         """
-        return self._findings.verdict.bound
+        return self._rewriting.bound(self._findings.verdict.bound)
 
     @property
     def certified_bound(self) -> float | None:
         """A bound that holds in spite of solver error and round-off, or None."""
-        return self._findings.verdict.certified_bound
+        return self._in_user_terms(self._findings.verdict.certified_bound)
 
     @property
     def proved(self) -> bool:
@@ -105,7 +112,12 @@ class Result(Summary):
         bound = self._record.proved
         if bound is None:
             return None
-        return make_certificate(self._problem, self._record.claim_of(bound), bound.steps())
+        problem = self._problem
+        if self._rewriting.objective is not None:
+            from hpoly.api.problem import problem_of
+
+            problem = problem_of(self._model)
+        return make_certificate(problem, self._record.claim_of(bound), bound.steps())
 
     @property
     def _outcome(self) -> Outcome:
@@ -130,7 +142,7 @@ class Result(Summary):
     @property
     def fitted_point(self) -> Point:
         """The point that best fits the moments of orders 1 and 2. It need not be feasible."""
-        return problem_point(self._model.variables, self._outcome.fitted)
+        return self._rewriting.point(self._outcome.fitted)
 
     def mismatches(self) -> list[tuple[Constraint, float]]:
         """Return each constraint with abs(L(g) - g(`fitted_point`)), the largest first.
@@ -150,12 +162,36 @@ class Result(Summary):
     def point(self) -> Point | None:
         """The best point found that satisfies the problem's constraints, or None."""
         best = self._best
-        return None if best is None else problem_point(self._model.variables, best.point)
+        return None if best is None else self._rewriting.point(best.point)
 
     @property
     def value(self) -> float | None:
         """The objective at `point`, or None."""
-        return None if self._best is None else self._best.value
+        if self.point is None or self._rewriting.objective is None:
+            return None if self._best is None else self._best.value
+        return float(self.point[self._rewriting.objective].real)
+
+    @cached_property
+    def _sensitivity(self) -> Sensitivity:
+        if self._best is None:
+            raise SolverError("there is no feasible point, and so no multiplier")
+        return Sensitivity(self._rewriting, self._best.point)
+
+    def multiplier(self, constraint: Any) -> Any:
+        """Return the Lagrange multiplier at `point`, with discrete variables held.
+
+        Parameters
+        ----------
+        constraint : Constraint, or an array or list of them
+            The object that went to `Problem.subject_to`.
+
+        Returns
+        -------
+        float, complex or ndarray
+            For an inequality, how fast the optimum improves as it is loosened; never negative.
+            For an equality, how fast the optimum worsens as its right side rises.
+        """
+        return self._sensitivity(constraint)
 
     @property
     def gap(self) -> float | None:
@@ -163,7 +199,8 @@ class Result(Summary):
         if self.value is None:
             return None
         bound = self.bound if self.certified_bound is None else self.certified_bound
-        return self._model.sense * (self.value - bound) / max(abs(self.value), 1.0)
+        sense = self._model.sense * (self._rewriting.root_sign or 1)
+        return sense * (self.value - bound) / max(abs(self.value), 1.0)
 
     @cached_property
     def minimizers(self) -> list[Point]:
@@ -177,7 +214,7 @@ class Result(Summary):
             points = points[:1]
         elif points:
             points = distinct_minimizers(model, points)
-        return [problem_point(model.variables, point) for point in points]
+        return list(map(self._rewriting.point, points))
 
     def _title(self) -> str:
         is_proved = self.proved  # this searches for points, which can change the status
@@ -198,6 +235,8 @@ class Result(Summary):
             facts.append(("minimizers", str(len(self.minimizers) or "none shown to be optimal")))
         elif math.isfinite(self.bound):
             facts.append(("point", "no feasible point was found"))
+        if self._rewriting.domains:
+            facts.append(("only where", "\n".join(self._rewriting.domains[:MAX_ROWS])))
         if caveat := advice.caveat(findings):
             facts.append(("not proved", caveat))
         if findings.outcome is not None:

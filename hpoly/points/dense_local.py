@@ -78,8 +78,8 @@ class DenseLocal(LocalSolver):
     def _failures(self, values: np.ndarray) -> np.ndarray:
         return np.where(self._is_equality, values, np.minimum(values, 0.0))
 
-    def check(self, point: np.ndarray) -> Feasible | None:
-        """See `LocalSolver`; the rule is that of `Judge`."""
+    def _check(self, point: np.ndarray) -> Feasible | None:
+        """Apply the rule of `Judge`."""
         rounded = self.rounding(point)
         if not (abs(rounded - point) <= TOLERANCE * abs(rounded)).all():
             return None
@@ -220,6 +220,7 @@ class DenseLocal(LocalSolver):
         """See `LocalSolver`."""
         with np.errstate(all="ignore"):
             point = self.rounding(np.nan_to_num(start))
+            point = self._completed(point) if self._model.completions else point
             found = [self.check(point)]
             if self.rounding.choices and (found[0] or not len(self._is_equality)):
                 point = self._exchange(point)

@@ -31,11 +31,16 @@ class _Moduli:
         sides: list[Terms] = []
         operations, radii = [], []
         for written in (constraint.written for constraint in model.constraints):
-            if written is not None and isinstance(written.left, Modulus):
+            if (
+                written is not None
+                and isinstance(written.left, Modulus)
+                and len(written.left.norm.arguments) == 1
+            ):
                 inside = scalar_terms(written.left.inside)
                 right = {} if isinstance(written.right, Modulus) else scalar_terms(written.right)
                 radius = right.get((), 0.0).real
-                if () in inside and radius > 0 and len(right) == 1:
+                is_plain = not any(letter.meaning for monomial in inside for letter in monomial)
+                if is_plain and () in inside and radius > 0 and len(right) == 1:
                     sides.append(inside)
                     operations.append(written.operation)
                     radii.append(radius)

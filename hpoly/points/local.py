@@ -1,5 +1,7 @@
 """From a starting point to a checked feasible point."""
 
+import cmath
+import contextlib
 import importlib.util
 import math
 from collections.abc import Callable
@@ -12,6 +14,7 @@ from hpoly._clock import now
 from hpoly.algebra.constraint import Constraint
 from hpoly.algebra.letters import REAL, Letter, Terms
 from hpoly.algebra.model import Model
+from hpoly.algebra.point import problem_point
 from hpoly.algebra.polynomial import substitute_letters
 from hpoly.points.discrete import Rounding
 from hpoly.points.feasibility import Judge
@@ -84,6 +87,24 @@ class LocalSolver:
 
     def check(self, point: np.ndarray) -> Feasible | None:
         """Return the point with its objective if it is feasible."""
+        if not (self._model.completions or self._model.guards):
+            return self._check(point)
+        own = problem_point(self._model.variables, point)
+        with np.errstate(all="ignore"), contextlib.suppress(OverflowError):
+            if all(cmath.isfinite(own[guard]) for guard in self._model.guards):
+                return self._check(self._completed(point)) or self._check(point)
+        return None
+
+    def _completed(self, point: np.ndarray) -> np.ndarray:
+        """Return a point whose variables that stand for expressions have their values."""
+        variables, point = self._model.variables, self.rounding.discrete(point)
+        own = problem_point(variables, point)
+        with np.errstate(all="ignore"), contextlib.suppress(OverflowError):
+            values = {letter: own[expression] for letter, expression in self._model.completions}
+            return np.nan_to_num([values.get(z, value) for z, value in zip(variables, point)])
+        return point
+
+    def _check(self, point: np.ndarray) -> Feasible | None:
         with np.errstate(all="ignore"):
             point = self.rounding.discrete(point)
             violation = self.judge.violation(point)
@@ -165,6 +186,7 @@ class LocalSolver:
     def refine(self, start: np.ndarray) -> Feasible | None:
         """Return the start or the local optimum from it, whichever is feasible and better."""
         start = np.where(self.is_real, start.real, start).astype(complex)
+        start = self._completed(start) if self._model.completions else start
         if self.rounding.choices or self._zero_products:
             start = self.rounding.discrete(np.nan_to_num(start))
             found = [self._refine_discrete(start)]

@@ -143,9 +143,12 @@ def assemble(program: Program, layout: Layout, exponents: np.ndarray) -> Assembl
     for block in layout.blocks:
         order = orders[block.constraint]
         size = order * len(block.words)
+        # Off a matrix's diagonal, real coefficients don't make an entry real-valued.
+        entries = program.conditions[block.constraint].entries if order > 1 else ()
+        spelt = itertools.chain(block.words, *entries)
         is_real = size == 1 or (
             has_real_entries[block.constraint]
-            and (layout.real_moments or all(word == conjugate(word) for word in block.words))
+            and (layout.real_moments or all(word == conjugate(word) for word in spelt))
         )
         shapes[size, is_real, order].append(block)
     blocks, sizes, reals = [], [], []

@@ -27,6 +27,7 @@ from hpoly.solvers.native.gram import factored as gram
 from hpoly.solvers.native.low_rank import factored as low_rank
 from hpoly.solvers.settings import Settings
 
+_MARGINS = (3e-8, 1e-6)
 _METHODS = {"gram": gram.solve, "low-rank": low_rank.solve}
 
 
@@ -126,7 +127,8 @@ def run_dense(
         def observe(iteration: int, value: float, errors: Errors) -> None:
             progress.show(errors.line(iteration, model.sense * scale * value))
 
-        solution = _solve(plan, sdp, replace(asked, unit=model.unit / scale, observe=observe))
+        settings = replace(asked, unit=model.unit / scale, observe=observe)
+        solution = _solve(plan, sdp, settings)
         finish("solve")
         answer = Answer(
             solution.status, "native", None, None, solution.error, solution.iterations,
@@ -141,6 +143,14 @@ def run_dense(
             outcome = replace(outcome, value=float(diagonal.sum()))
             prover = DenseProver(quadratic.cost, quadratic.forms, quadratic.nulls, chart)
             proof = prover.prove(y, diagonal, solution.status == Status.INFEASIBLE)
+            # Variables without a range need a slack that is definite by a margin.
+            for margin in (
+                _MARGINS if solution.status in (Status.OPTIMAL, Status.INACCURATE) else ()
+            ):
+                if proof is None and not ranges.is_bounded:
+                    inner = replace(sdp, cost=sdp.cost - margin * np.eye(len(sdp.cost)))
+                    own = _solve(plan, inner, replace(settings, observe=None)).multipliers
+                    proof = own and prover.prove(*reduction.multipliers(*own))
             outcome = replace(outcome, dense_proof=proof)
         finish("certify")
     except OutOfTime:

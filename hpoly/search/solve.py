@@ -80,7 +80,7 @@ def solve(
     executor: Executor | None = None,
 ) -> Findings:
     """Close the gap of a model, or get as near as the budget allows."""
-    record = new_record(model)
+    record = new_record(model, gap)
     with Progress("search", verbose) as progress:
         search = GeneralSearch(record, gap, budget, solver, progress, seed)
         search.verbose, search.executor = verbose, executor

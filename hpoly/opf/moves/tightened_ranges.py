@@ -16,13 +16,13 @@ from hpoly.opf.looseness import worst
 from hpoly.opf.moves.loose_cuts import cut_loose_branches
 from hpoly.opf.study import Study
 from hpoly.proof.ranges import Ranges
+from hpoly.relaxation.frame import Frame
 from hpoly.relaxation.plan import Options
-from hpoly.relaxation.program import lower
 from hpoly.search.budget import Budget
+from hpoly.search.planning import plan_in
 from hpoly.search.remote import Task, worker_count
 from hpoly.search.run import Request, run
 from hpoly.search.scheduler import WAIT, Move, Offer
-from hpoly.search.state import plan_of
 from hpoly.solvers.settings import Settings
 
 _RANGE_TOL = 1e-4
@@ -45,7 +45,7 @@ def _minima(
 ) -> list[Minimum | None]:
     """Return a proved minimum of each objective over a model's constraints."""
     budget, minima = Budget(seconds), []
-    plan = plan_of(lower(model, options.hierarchy), options)
+    plan = plan_in(model, options, Frame())
     request = Request(solver, Settings(_RANGE_TOL, deadline=budget.deadline))
     for objective in objectives if budget.left else ():
         with budget.enforced():

@@ -1,0 +1,149 @@
+"""What NumPy's own code can't do on objects: norms, extremes, transforms, determinants."""
+
+import functools
+import math
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+
+from hpoly._errors import ModelError, OperandError, check_count
+from hpoly._limits import check_limit
+from hpoly.algebra import lifted
+from hpoly.algebra.array import as_items, as_polynomial, map_items, matmul, wrap
+from hpoly.algebra.modulus import Modulus
+from hpoly.algebra.polynomial import Polynomial
+
+Axes = int | tuple[int, ...] | None
+
+
+def _along(function: Callable[[Sequence[Any]], Any], value: Any, axis: Axes, keepdims: bool) -> Any:
+    """Apply a function of lists along some axes."""
+    items = as_items(value)
+    axes = tuple(range(items.ndim)) if axis is None else np.atleast_1d(axis).tolist()
+    moved = np.moveaxis(items, axes, range(-len(axes), 0))
+    result = np.empty(moved.shape[: items.ndim - len(axes)], dtype=object)
+    for index in np.ndindex(result.shape):
+        result[index] = function(list(moved[(*index, ...)].flat))
+    return wrap(np.expand_dims(result, tuple(axes)) if keepdims else result)
+
+
+def extreme(sign: int, a: Any, axis: Axes = None, keepdims: bool = False) -> Any:
+    """Return `numpy.max`, or for the `sign` -1, `numpy.min`."""
+    if not as_items(a).size:
+        raise ModelError("an empty array has no maximum or minimum")
+    return _along(
+        lambda own: lifted.extreme(list(map(as_polynomial, own)), sign), a, axis, keepdims
+    )
+
+
+def pairwise_extreme(sign: int, first: Any, second: Any) -> Any:
+    """Return `numpy.maximum`, or for the `sign` -1, `numpy.minimum`."""
+    return extreme(
+        sign,
+        np.stack(np.broadcast_arrays(*(as_items(a).astype(object) for a in (first, second)))),
+        0,
+    )
+
+
+def square_root(value: Any) -> Any:
+    """Return `numpy.sqrt`."""
+    return wrap(map_items(lambda item: lifted.root(as_polynomial(item)), as_items(value)))
+
+
+def _euclidean(items: Sequence[Any]) -> Modulus:
+    parts = (
+        own.norm.arguments if isinstance(own, Modulus) else [as_polynomial(own)] for own in items
+    )
+    return Modulus(*([part for own in parts for part in own] or [Polynomial({})]))
+
+
+def norm(x: Any, ord: Any = None, axis: Axes = None, keepdims: bool = False) -> Any:
+    """Return `numpy.linalg.norm`."""
+    array = wrap(as_items(x))
+    axes = np.atleast_1d(range(np.ndim(array)) if axis is None else axis).tolist()
+    if ord is None or ord == {1: 2, 2: "fro"}.get(len(axes)):
+        return _along(_euclidean, array, axis, keepdims)
+    if ord not in (1, math.inf) or len(axes) not in (1, 2):
+        raise OperandError(
+            f"the norm ord={ord!r} over {len(axes)} axes isn't supported; use 1, 2 or np.inf for a "
+            "vector, and 1, 'fro' or np.inf for a matrix. Bound a spectral norm with >>"
+        )
+    summed = axes[:1] if ord == 1 else axes[1:]
+    sums = np.sum(abs(array), tuple(summed), keepdims=True)
+    return extreme(1, sums, tuple(axes), keepdims)
+
+
+def transform(
+    name: str, a: Any, n: int | None = None, axis: int = -1, norm: str | None = None
+) -> Any:
+    """Return a one-dimensional function of `numpy.fft`, as a product with its matrix."""
+    items = np.moveaxis(as_items(a), axis, 0)
+    function, identity = getattr(np.fft, name), np.eye(len(items))
+    columns = wrap(items.reshape(len(items), -1))
+    if name in ("irfft", "hfft"):  # linear only over the reals
+        own = matmul(function(identity, n, 0, norm), columns.real)
+        own = own + matmul(function(1j * identity, n, 0, norm), columns.imag)
+    else:
+        own = matmul(function(identity, n, 0, norm), columns)
+    return wrap(np.moveaxis(as_items(own).reshape(-1, *items.shape[1:]), 0, axis))
+
+
+def transform_axes(
+    name: str, a: Any, s: Any = None, axes: Any = None, norm: str | None = None
+) -> Any:
+    """Return `fft2`, `fftn` or an inverse of them, one axis at a time."""
+    if axes is None:
+        axes = range(-2 if name.endswith("2") else -np.ndim(a) if s is None else -len(s), 0)
+    for axis, length in zip(axes, [None] * len(axes) if s is None else s):
+        a = transform(name[:-1], a, None if length == -1 else length, axis, norm)
+    return a
+
+
+def correlate(a: Any, v: Any, mode: str = "valid") -> Any:
+    """Return `numpy.correlate`."""
+    first, second = (as_items(wrap(np.atleast_1d(as_items(own)))) for own in (a, v))
+    full = np.convolve(first, as_items(wrap(second).conj())[::-1])
+    count = len(np.correlate(np.ones(len(first)), np.ones(len(second)), mode))  # type: ignore[call-overload]
+    start = (len(full) - count + (len(first) < len(second))) // 2
+    return wrap(full[start : start + count])
+
+
+def _square(a: Any, name: str) -> np.ndarray:
+    items = as_items(a)
+    if items.ndim != 2 or items.shape[0] != items.shape[1]:
+        raise ModelError(f"{name} takes one square matrix, not the shape {items.shape}")
+    return items
+
+
+def determinant(a: Any) -> Polynomial:
+    """Return `numpy.linalg.det`, by expansion along rows with each minor made once."""
+    items = _square(a, "det")
+    check_limit(
+        "terms",
+        2.0 ** min(len(items), 99) * len(items) ** 2,
+        "The work on minors is",
+        "Use a smaller matrix",
+    )
+
+    @functools.cache
+    def minor(columns: tuple[int, ...]) -> Polynomial:
+        total = Polynomial({} if columns else {(): 1.0})
+        for at, column in enumerate(columns):
+            entry = as_polynomial(items[-len(columns), column])
+            if entry._terms:
+                total += (-1) ** at * entry * minor(columns[:at] + columns[at + 1 :])
+                check_limit(
+                    "terms", 10 * total._length, "The work on a minor is", "Use a smaller matrix"
+                )
+        return total
+
+    return minor(tuple(range(len(items))))
+
+
+def matrix_power(a: Any, n: int) -> Any:
+    """Return `numpy.linalg.matrix_power`."""
+    items = _square(a, "matrix_power")
+    check_count("the power of a matrix of polynomials", n, 0)
+    check_limit("degree", n, "The power of the matrix is", "Use a lower one")
+    return functools.reduce(matmul, [items] * n, wrap(np.eye(len(items))))

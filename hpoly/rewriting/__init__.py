@@ -1,0 +1,1 @@
+"""Moduli, norms, roots, maxima and ratios, rewritten exactly as a polynomial problem."""
