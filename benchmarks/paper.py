@@ -71,7 +71,7 @@ def measure(job: Job, cap: float, sdp_file: Path) -> Row:
     row |= {"seconds": time.perf_counter() - start, "peak_gb": harness.peak_gb(), **result.times}
     for name in ("status", "bound", "certified_bound", "iterations", "error"):
         row[name] = getattr(result, name)
-    outcome: Any = result._outcome
+    outcome: Any = result._findings.outcome
     sdp, z = outcome.presolved.sdp, outcome.answer.z
     sdp_file.write_bytes(pickle.dumps(sdp))
     row["value"] = None if z is None else sdp.offset - float(outcome.assembly.sdp.constant @ z)

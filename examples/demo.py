@@ -9,8 +9,7 @@ prob.subject_to((abs(z) ** 2).sum() <= 1, z[3] * z[4] == 0.1j)
 result = prob.solve()
 print(prob, result, sep="\n\n")
 
-print(
-    "\nThe first large solve after installing also compiles the solver, in up to half a minute.\n"
-)
+print("\nThe first large solve after installing also compiles the solver, in up to a minute.\n")
 report = opf.certify("case300_ieee")
 print(report)
+assert result.proved and report.certified

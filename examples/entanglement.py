@@ -1,18 +1,32 @@
-"""The geometric measure of entanglement of the W state, which is 5/9.
+"""The geometric measure of entanglement.
 
-It is 1 less the largest squared overlap with a product state. For a symmetric state the best
-product has equal factors.
+It is 1 less the largest squared overlap with a product state, which for a symmetric state has equal
+factors. The states here run from three-qubit GHZ, at 1/2, to W, at 5/9.
+
+Source: T.-C. Wei and P. Goldbart, "Geometric measure of entanglement and applications to bipartite
+and multipartite quantum states", arXiv:quant-ph/0307219.
 """
 
 import numpy as np
+from matplotlib.figure import Figure
 
 from hpoly import ComplexVars, Problem
 
-state = np.zeros((2, 2, 2))
-state[0, 0, 1] = state[0, 1, 0] = state[1, 0, 0] = 3**-0.5
+ghz, w = np.zeros((2, 2, 2, 2))
+ghz[0, 0, 0] = ghz[1, 1, 1] = 2**-0.5
+w[0, 0, 1] = w[0, 1, 0] = w[1, 0, 0] = 3**-0.5
 
-qubit = ComplexVars(2, "q")
-overlap = np.einsum("ijk,i,j,k->", state.conj(), qubit, qubit, qubit)
-prob = Problem().minimize(1 - abs(overlap) ** 2).subject_to((abs(qubit) ** 2).sum() == 1)
-result = prob.solve()
-print(result)
+qubit, shares, results = ComplexVars(2, "q"), np.linspace(0, 1, 5), []
+for share in shares:
+    state = (1 - share) ** 0.5 * ghz + 1j * share**0.5 * w
+    overlap = np.einsum("ijk,i,j,k->", state.conj(), qubit, qubit, qubit)
+    prob = Problem().minimize(1 - abs(overlap) ** 2).subject_to(np.linalg.norm(qubit) == 1)
+    results.append(prob.solve())
+measures = np.array([result.value for result in results])
+print(results[-1])
+assert all(result.proved for result in results) and np.allclose(measures[[0, -1]], [1 / 2, 5 / 9])
+
+figure = Figure(figsize=(6, 3), layout="constrained")
+ax = figure.subplots()
+ax.plot(shares, measures, "o-")
+ax.set(xlabel="share of W", ylabel="entanglement")

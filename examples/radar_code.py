@@ -1,14 +1,23 @@
-"""The unit-modulus sequence of length 4 whose autocorrelation has the least sidelobe energy."""
+"""A radar code with the least peak sidelobe.
+
+The last sidelobe of a polyphase code always has modulus 1, so it is left out.
+
+Source: J. Wang and V. Magron, "A real moment-HSOS hierarchy for complex polynomial optimization
+with real coefficients", arXiv:2308.14631.
+"""
 
 import numpy as np
+from matplotlib.figure import Figure
 
 from hpoly import ComplexVars, Problem
 
-z = ComplexVars(4, unit=True)
-# The last sidelobe always has modulus 1, so it is left out.
-sidelobes = [z[:-shift] @ z[shift:].conj() for shift in range(1, len(z) - 1)]
-result = Problem().minimize(sum(abs(lobe) ** 2 for lobe in sidelobes)).solve()
+z = ComplexVars(7, unit=True)
+correlation = abs(np.correlate(z, z, "full"))
+result = Problem().minimize(np.max(correlation[1:6])).solve()
+print(result)
+assert result.proved and np.isclose(result.value, 0.5219, atol=1e-4)
 
-print(
-    result, f"phases in degrees: {np.angle(result.minimizers[0][z], deg=True).round(1)}", sep="\n"
-)
+figure = Figure(figsize=(6, 3), layout="constrained")
+ax = figure.subplots()
+ax.stem(range(-6, 7), result.point[correlation])
+ax.set(xlabel="delay", ylabel="modulus of the autocorrelation")

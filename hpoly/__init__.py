@@ -28,7 +28,7 @@ from hpoly.families import multi_ball
 from hpoly.proof.identity import Gram, Multiplier
 from hpoly.sdp.solution import Status
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 __all__ = [
     "Block",

@@ -544,14 +544,28 @@ class _State:
             self.assume_nonnegative(form)
         elif self.is_real(2 * variable):
             self.assume_nonnegative({(2 * variable,): (_ONE, _ZERO)})
-            values = self.known.get(("values", variable))
-            if values:
-                self.keep(variable, {k for k, value in values.items() if value >= 0}, True)
+            if listed := self.known.get(("values", variable)):
+                self.keep(variable, {k for k, value in listed.items() if value >= 0}, True)
         else:
             phases = self.known.get(("roots", variable), (0,))[0]
             holds &= ("unit", variable) in self.known and order == phases
             self._learn(("roots", variable), (order or 1, [0]))
         _require(holds, "the problem does not have this symmetry")
+
+    def shear(self, step: Record, goal: Polynomial) -> Polynomial:
+        """Return the goal with c x + q(others) in the place of x; that map is onto."""
+        letter, image = 2 * self.variable(step["variable"]), self.polynomial(step["polynomial"])
+        holds = self.is_real(letter) and image == self.ring.mean(image, image)
+        holds &= [word for word in image if letter in word] == [(letter,)]
+        _require(holds and not self.facts and not self.known, "this is no change of variables")
+        total: Polynomial = {}
+        for word, value in goal.items():
+            product = {tuple(a for a in word if a != letter): value}
+            for _ in range(word.count(letter)):
+                product = self.ring.add({}, product, image)
+            self.ring.add(total, product, _constant(_ONE))
+        _index(max(map(len, total), default=0), MAX_DEGREE + 1)
+        return total
 
     def _product(self, numbers: list[int], frame: _Frame) -> Polynomial:
         """Return the product of the real parts of scalar facts, in a frame."""
@@ -632,6 +646,8 @@ def _check_steps(state: _State, goal: Polynomial | None, steps: Iterable[Record]
             getattr(state, f"rule_{rule}")(step)
         elif rule == "rotate":
             state.rotate(step, goal or {})
+        elif rule == "shear":
+            goal = state.shear(step, _constant(-_ONE) if goal is None else goal)
         elif rule == "lemma":
             claim = state.polynomial(step["polynomial"])
             waiting.append((goal, state.mark(), functools.partial(state.assume_nonnegative, claim)))

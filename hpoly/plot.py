@@ -160,6 +160,8 @@ def eigenvalues(result: Result, blocks: int = 10, ax: Any = None) -> Any:
         How many blocks to show.
     ax : matplotlib.axes.Axes, optional
     """
+    if result.relaxation is None:
+        raise OptionError("the search ended before it had solved a relaxation")
     ax = _axes(ax)
     moment_blocks = [block for block in result.relaxation.blocks if block.constraint is None]
     for block in sorted(moment_blocks, key=lambda block: -block.size)[:blocks]:

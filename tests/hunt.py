@@ -1,8 +1,9 @@
-"""Seeded searches for wrong answers; ``python tests/hunt.py N`` runs more than the tests do."""
+"""Seeded searches for wrong answers; ``python tests/hunt.py N [SEARCH...]`` runs many."""
 
 import collections
 import sys
 import tempfile
+import traceback
 import warnings
 from pathlib import Path
 from unittest import mock
@@ -10,7 +11,9 @@ from unittest import mock
 import cases
 import numpy as np
 from generators import chained, gaussian
+from grid_hunt import grids
 from scipy import sparse
+from search_hunt import enumerations, known_points, trees
 
 from hpoly import HpolyError, opf
 from hpoly.sdp.model import BlockSDP, to_coordinates
@@ -81,7 +84,7 @@ def random_sdp(rng, kind):
     ), cost @ x
 
 
-def sdps(seed):
+def sdps(seed, method=None):
     rng, kind = (
         np.random.default_rng(seed),
         ("feasible", "degenerate", "infeasible", "unbounded")[seed % 4],
@@ -90,7 +93,7 @@ def sdps(seed):
     presolved = (presolve if seed // 8 % 2 else unchanged)(sdp)
     first, second = native_only(compiled=seed // 4 % 2)
     with first, second:
-        native = dispatch.solve(presolved, "native", Settings())
+        native = dispatch.solve(presolved, "native", Settings(method=method))
     other = dispatch.solve(presolved, "clarabel", Settings())
     if native.status == "failed":
         return "native failed"
@@ -110,7 +113,7 @@ def sdps(seed):
     )
 
 
-def relaxations(seed):
+def relaxations(seed, method=None):
     rng = np.random.default_rng(seed)
 
     def pick(*choices):
@@ -142,7 +145,7 @@ def relaxations(seed):
     )
     first, second = native_only(compiled=pick(False, True))
     with first, second:
-        native = relaxation.solve(presolve=pick(True, True, False))
+        native = relaxation.solve(presolve=pick(True, True, False), method=method)
     other = relaxation.solve("clarabel")
     for result in (native, other):
         assert result.certified_bound is None or result.certified_bound <= feasible + 1e-12
@@ -177,6 +180,13 @@ PIECES += [
     "mpc.bus(:, 3:4) = mpc.bus(:, 3:4) / 0;",
     "a = [mpc.baseMVA 2]; a = [a a];",
     "mpc.gen = [];",
+    "if 1, mpc.baseMVA = 50; else",
+    "if 0\n",
+    "mpc.gen(end + 1, :) = mpc.gen(end, :);",
+    "mpc.branch(2, :) = [];",
+    "a = repmat(ones(size(mpc.bus)), 9999, 9999);",
+    "a = zeros(1e9, 1e9);",
+    "mpc = loadcase('case');",
 ]
 
 
@@ -201,16 +211,26 @@ def case_files(seed):
     return "read"
 
 
+SEARCHES = {
+    sdps: 1,
+    relaxations: 0.5,
+    case_files: 5,
+    known_points: 1,
+    enumerations: 0.25,
+    trees: 0.25,
+    grids: 0.5,
+}
+
 if __name__ == "__main__":
-    for search, share in ((sdps, 1), (relaxations, 0.5), (case_files, 5)):
+    for search, share in SEARCHES.items():
+        if sys.argv[2:] and search.__name__ not in sys.argv[2:]:
+            continue
         outcomes = collections.defaultdict(list)
         for seed in range(int(share * int(sys.argv[1]))):
             try:
                 outcomes[search(seed)].append(seed)
             except Exception as error:
                 outcomes[f"FAULT {type(error).__name__}"].append(seed)
-        print(
-            search.__name__,
-            {name: (len(seeds), seeds[:8]) for name, seeds in outcomes.items()},
-            flush=True,
-        )
+                print(search.__name__, seed, traceback.format_exc(-2), flush=True)
+        counts = {name: (len(seeds), seeds[:8]) for name, seeds in outcomes.items()}
+        print(search.__name__, counts, flush=True)

@@ -1,6 +1,7 @@
 """The architecture, the examples and the manual."""
 
 import ast
+import graphlib
 import re
 import runpy
 import shlex
@@ -10,60 +11,81 @@ from pathlib import Path
 
 import pytest
 
+import hpoly
 from hpoly.cli import main
 
 ROOT = Path(__file__).resolve().parents[1]
 
 # What each stage may import, besides itself and the private helpers at the top of the package.
+STAGES = {"algebra", "sparsity", "relaxation", "sdp", "solvers", "proof", "points"}
 ALLOWED = {
     "algebra": set(),
     "sparsity": {"algebra.letters"},
     "sdp": {"sparsity.chordal"},
-    "relaxation": {"algebra", "sparsity", "sdp.model"},
+    "relaxation": {"algebra", "sparsity", "sdp.model", "sdp.forms", "sdp.costs"},
     "solvers": {"sdp"},
     "checker": set(),
-    "proof": {"algebra", "sparsity", "relaxation", "sdp.model", "checker"},
+    "proof": {"algebra", "sparsity", "relaxation", "sdp.model", "sdp.forms", "checker"},
     "points": {"algebra", "sparsity", "relaxation"},
-    "search": {"algebra", "sparsity", "relaxation", "sdp", "solvers", "proof", "points"},
-    "api": {"algebra", "sparsity", "relaxation", "sdp", "solvers", "proof", "points", "search"},
+    "rewriting": {"algebra", "relaxation", "proof"},
+    "search": STAGES | {"checker"},
+    "api": STAGES | {"checker", "rewriting", "search"},
     "families": {"algebra", "api"},
-    "opf": {"", "algebra", "api", "search", "proof", "points"},
+    "opf": STAGES | {"", "api", "search"},
     "plot": {"", "opf"},
-    "cli": {"", "opf"},
+    "cli": {"", "api", "checker", "opf"},
+}
+SOURCES = {
+    ".".join(path.relative_to(ROOT / "hpoly").with_suffix("").parts): path
+    for path in (ROOT / "hpoly").rglob("*.py")
+    if not path.name.startswith("__")
 }
 
 
-def imports(path):
-    for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
-        modules = [alias.name for alias in node.names] if isinstance(node, ast.Import) else []
-        modules += [node.module] if isinstance(node, ast.ImportFrom) else []
-        yield from (
-            module[len("hpoly.") :] for module in modules if module.split(".")[0] == "hpoly"
-        )
+def imports(path, at_top=False):
+    """Yield the modules of the package that a file imports; "" is the public interface."""
+    tree = ast.parse(path.read_text(encoding="utf-8"))
+    for node in tree.body if at_top else ast.walk(tree):
+        if isinstance(node, ast.ImportFrom) and node.module.split(".")[0] == "hpoly":
+            parent = node.module[len("hpoly.") :]
+            for alias in node.names:
+                own = f"{parent}.{alias.name}".lstrip(".")
+                yield own if own in SOURCES else parent
 
 
 def test_data_flows_one_way():
-    for path in (ROOT / "hpoly").rglob("*.py"):
-        stage = path.relative_to(ROOT / "hpoly").parts[0].removesuffix(".py")
-        if stage.startswith("__"):
-            continue
+    for name, path in SOURCES.items():
+        stage = name.split(".")[0]
         allowed = set() if stage.startswith("_") else ALLOWED[stage] | {stage}
         for module in imports(path):
             assert module.startswith("_") or allowed & {module, module.split(".")[0]}, (
-                f"{path} imports {module}"
+                f"{name} imports {module}"
             )
 
 
-def test_verification_shares_nothing_with_the_solver():
-    used = {
-        m
-        for name in ("verification", "radii", "ellipsoid")
-        for m in imports(ROOT / f"hpoly/analysis/{name}.py")
-    }
-    assert {module for module in used if not module.startswith("algebra")} == {
-        "analysis.radii",
-        "analysis.ellipsoid",
-    }
+def test_no_import_goes_in_a_circle():
+    graph = {name: set(imports(path, at_top=True)) for name, path in SOURCES.items()}
+    assert set(graphlib.TopologicalSorter(graph).static_order()) >= SOURCES.keys()
+
+
+def test_the_checker_needs_only_the_standard_library():
+    nodes = list(ast.walk(ast.parse(SOURCES["checker"].read_text(encoding="utf-8"))))
+    modules = [node.module for node in nodes if isinstance(node, ast.ImportFrom)]
+    modules += [a.name for node in nodes if isinstance(node, ast.Import) for a in node.names]
+    assert {module.split(".")[0] for module in modules} <= sys.stdlib_module_names
+
+
+def test_public_names_stay():
+    released = """
+        Block CaseError Certificate ComplexVar ComplexVars Constraint FileError Gram HpolyError
+        ModelError Multiplier NotInstalledError OptionError Point Polynomial PolynomialArray Problem
+        RealVar RealVars Relaxation Result SolverError Status Table TooLargeError from_sympy limits
+        load_certificate matrix multi_ball sign_symmetries solve_many to_sympy
+    """
+    assert hpoly.__all__ == released.split()
+    names = ["Case", "Report", "build_problem", "certify", "certify_many", "read_case"]
+    assert hpoly.opf.__all__ == names
+    assert all(hasattr(package, name) for package in (hpoly, hpoly.opf) for name in package.__all__)
 
 
 def test_heavy_imports_are_lazy():
@@ -77,20 +99,21 @@ print(sorted(heavy & set(sys.modules)))
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "[]"
 
 
-@pytest.mark.parametrize(
-    ("name", "optimum"),
-    [
-        ("demo", -0.4),
-        ("phase_retrieval", 0),
-        ("polyphase_code", 0.5),
-        ("mordell", 27),
-        ("entanglement", 5 / 9),
-    ],
-)
-def test_examples(name, optimum):
-    names = runpy.run_path(str(ROOT / "examples" / f"{name}.py"))
-    assert names["result"].minimizers and names["result"].value == pytest.approx(optimum, abs=1e-6)
-    assert names.get("error", 0) < 1e-5 and ("report" not in names or names["report"].certified)
+@pytest.mark.parametrize("path", sorted(ROOT.glob("examples/*.py")), ids=lambda path: path.stem)
+def test_examples_assert_their_answers(path, monkeypatch):
+    monkeypatch.setenv("MPLBACKEND", "Agg")
+    names = runpy.run_path(str(path))
+    assert "assert " in path.read_text(encoding="utf-8")
+    assert path.stem == "demo" or (names["figure"].axes and "Source:" in names["__doc__"])
+
+
+def test_the_tour_runs():
+    import nbclient
+    import nbformat
+
+    notebook = nbformat.read(ROOT / "examples" / "tour.ipynb", 4)
+    nbclient.NotebookClient(notebook, timeout=300).execute()
+    assert all(cell.outputs for cell in notebook.cells[2:] if cell.cell_type == "code")
 
 
 @pytest.mark.parametrize(

@@ -157,8 +157,8 @@ def matmul(left: Any, right: Any) -> Any:
     rows = rows.tocsr() if is_sparse(rows) else rows
     product = np.empty((rows.shape[0], columns.shape[1]), dtype=object)
     if not is_sparse(rows) and columns.dtype == object and (kept := _dense_product(rows, columns)):
-        for column, items in enumerate(kept):
-            product[:, column] = items
+        for column, own in enumerate(kept):
+            product[:, column] = own
         return wrap(product.reshape(first.shape[:-1] + second.shape[1:]))
     for row in range(rows.shape[0]):
         if is_sparse(rows):
@@ -195,12 +195,12 @@ class _Items(np.ndarray):
 
     __array_priority__ = 100.0
 
-    @property
-    def real(self) -> Any:  # type: ignore[override]
+    @property  # type: ignore[misc]
+    def real(self) -> Any:
         return wrap(np.asarray(self)).real
 
-    @property
-    def imag(self) -> Any:  # type: ignore[override]
+    @property  # type: ignore[misc]
+    def imag(self) -> Any:
         return wrap(np.asarray(self)).imag
 
     def __array_function__(self, function: Any, types: Any, args: Any, options: Any) -> Any:

@@ -28,7 +28,7 @@ def _make(name: str, kind: int, domains: np.ndarray) -> np.ndarray:
         raise OptionError(f"a variable's name must be text that isn't empty, not {name!r}")
     items = np.empty(domains.shape, dtype=object)
     for index in np.ndindex(domains.shape):
-        items[index] = from_monomial((new_letter(name, index, kind, domains[index]),))
+        items[index] = from_monomial((new_letter(name, index, kind, domains.item(index)),))
     return items
 
 
@@ -87,7 +87,7 @@ def _real(shape: tuple[int, ...], name: str, values: Any, bounds: Any) -> np.nda
         least, most = float(low[index]), float(high[index])
         if least > most or least == math.inf or most == -math.inf:
             raise OptionError(f"the bounds ({least:g}, {most:g}) leave no value")
-        domains[index] = domains[index]._replace(low=least, high=most)
+        domains[index] = domains.item(index)._replace(low=least, high=most)
     return _make(name, REAL, domains)
 
 

@@ -12,7 +12,7 @@ from hpoly.algebra.polynomial import Polynomial
 from hpoly.algebra.printing import LATEX, UNICODE, Style, format_terms, write
 from hpoly.proof import writing
 from hpoly.proof.identity import Gram, Identity, Multiplier
-from hpoly.proof.steps import Cases, Deferred, Lemma, Split, Step, Verbatim
+from hpoly.proof.steps import Cases, Deferred, Lemma, Shear, Split, Step, Verbatim
 from hpoly.proof.writing import Claim
 
 if TYPE_CHECKING:
@@ -125,6 +125,8 @@ class Certificate:
 
     def _identity_parts(self, style: Style) -> list[str]:
         """Return the terms of a small identity, without those that are only solver noise."""
+        if any(isinstance(step, Shear) for step in self._steps):
+            return []
         if any(len(gram.factor) > _SHOWN_ROWS for gram in self.grams) or len(self.grams) > 50:
             return []
         sizes = [abs(gram.matrix).max() for gram in self.grams]

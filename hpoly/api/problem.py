@@ -22,6 +22,7 @@ from hpoly._errors import (
 )
 from hpoly._optional import require
 from hpoly._progress import Progress
+from hpoly._workers import check_executor
 from hpoly.algebra.array import as_items, as_polynomial
 from hpoly.algebra.constraint import Constraint
 from hpoly.algebra.dense import as_objective, stated_polynomial
@@ -278,8 +279,7 @@ class Problem(Formula):
         check_choice("verbose", verbose, (None, False, True))
         check_solver(solver)
         check_count("seed", seed, 0)
-        if executor is not None and not callable(getattr(executor, "submit", None)):
-            raise OptionError(f"executor must be a concurrent.futures executor, not {executor!r}")
+        check_executor(executor)
         budget, problem = Budget(time_limit), self.copy()
         rewriting = problem._rewritten()
         model = rewriting.model

@@ -28,7 +28,7 @@ class Sensitivity:
             raise OptionError(
                 f"{constraint!r} is not in the problem; use the same object that went to subject_to"
             )
-        total = sum(self._of_model[own] * point[factor] for own, factor in derived)
+        total = np.sum([self._of_model[own] * point[factor] for own, factor in derived], axis=0)
         written = constraint.written
         if written is not None and isinstance(written.left, Modulus):  # both sides were squared
             sides = point[written.left] + point[written.right]

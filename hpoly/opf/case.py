@@ -261,7 +261,7 @@ def _without_version_1_results(fields: Mapping[str, Any], check: _Checker) -> di
 def _conductances(fields: Mapping[str, Any], check: _Checker, branches: int) -> np.ndarray:
     values = check.optional("branch_g", 0).ravel()
     internal = fields.get("internal")
-    in_service = np.ravel(internal.get("branch_is", [])) if isinstance(internal, Mapping) else []
+    in_service = np.ravel(internal.get("branch_is", []) if isinstance(internal, Mapping) else [])
     if len(values) == len(in_service) != branches:  # pandapower keeps the rows that it dropped
         values = values[np.asarray(in_service, dtype=bool)]
     if len(values) not in (0, branches):
@@ -306,10 +306,10 @@ def make_case(
             skipped[str(key)] = value
     names = [text.strip() for text in texts(fields.get("bus_name")) or ()]
     is_pandapower = "internal" in fields or texts(fields.get("conventions")) == ["pandapower"]
-    return Case(
+    return Case(  # type: ignore[misc]
         name,
         base.item(),
-        *tables,
+        *tables,  # type: ignore[arg-type]
         bus_name=tuple(names) if len(names) == len(bus) else (),
         conventions="pandapower" if is_pandapower else "matpower",
         skipped=skipped,

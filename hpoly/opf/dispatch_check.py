@@ -134,7 +134,7 @@ def _check(case: Case, dispatch: Dispatch) -> Checked:
     outputs = dispatch.outputs[units]
     np.add.at(surplus, unit_buses[:, 0], outputs)
     in_mw = _generator_failures(case, case.gen[units], outputs)
-    costs = []
+    costs: list[float] = []
     for table, values in (
         (case.gencost, outputs.real),
         (case.gencost[len(case.gen) :], outputs.imag),

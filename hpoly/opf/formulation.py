@@ -226,9 +226,8 @@ class Formulation:
             sides = self._add_range(demand, 0.0, 0.0, Label("bus", bus, "PQ"[part] + " balance"))
         else:
             self._outputs[groups[last][0], part] = demand
-            sides = self._add_range(
-                demand, *limits[last], Label("unit", groups[last][0], "PQ"[part])
-            )
+            low, high = limits[last]
+            sides = self._add_range(demand, low, high, Label("unit", groups[last][0], "PQ"[part]))
         self.balances[bus] += sides.values()
 
     def _cost(self, unit: int, part: int, output: Polynomial) -> Any:

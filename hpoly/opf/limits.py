@@ -39,7 +39,7 @@ class Limits:
     def __init__(self, model: Formulation, ranges: Ranges) -> None:
         self._model, self._ranges, network = model, ranges, model.network
         pairs = zip(network.voltage_limits.tolist(), model.voltage_limits)
-        self.intervals = [_interval(*limits, sides) for limits, sides in pairs]
+        self.intervals = [_interval(low, high, sides) for (low, high), sides in pairs]
         arcs = enumerate(network.angle_limits.tolist())
         self.arcs = [Arc(low, high, model.arcs.get(branch)) for branch, (low, high) in arcs]
         self._sides: dict[tuple[str, int, int], Constraint] = {}  # those that aren't the problem's

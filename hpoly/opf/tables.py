@@ -60,7 +60,7 @@ def _binding(network: Network, point: OperatingPoint) -> Table:
             "pu",
         )
     order = ("MVA", "degree", "MW", "MVAr", "pu")
-    return Table(sorted(rows, key=lambda row: (order.index(row["per"]), -row["multiplier"])))
+    return Table(sorted(Table(rows), key=lambda row: (order.index(row["per"]), -row["multiplier"])))
 
 
 def dispatch_tables(

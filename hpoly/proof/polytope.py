@@ -25,6 +25,7 @@ from hpoly.proof.ranges import Ranges
 from hpoly.proof.steps import Lemma, Step
 from hpoly.relaxation.frame import Frame
 from hpoly.relaxation.rewriter import Rewriter
+from hpoly.sparsity.words import Word
 
 Weights = list[tuple[float, Constraint]]
 
@@ -127,7 +128,9 @@ def _ball(
     variables = tuple(sorted(involved))
     rewriter = Rewriter(variables, False, Frame())
     words = list(zip(rewriter.letters))
-    absorbed = [(a, b, 1.0) for a, b in itertools.combinations(words, 2)]
+    absorbed: list[tuple[Word, Word, float]] = [
+        (a, b, 1.0) for a, b in itertools.combinations(words, 2)
+    ]
     for x, word in zip(variables, words):
         if x in inside:  # |b x| <= b^2 + x^2 / 4
             absorbed.append(((), word, 2 * abs(maxima[x, 1].value - maxima[x, -1].value) + 1))

@@ -115,7 +115,9 @@ def _plain_identity(record: Record, claim: Claim) -> Identity:
 
     grams = []
     for square in record.get("squares", ()):
-        (constraint,) = [facts[number] for number in square["facts"]] or [None]
+        (constraint,) = (
+            [facts[number] for number in square["facts"]] if square["facts"] else (None,)
+        )
         basis = Monomials(tuple(map(word, square["basis"])), rewriter.coordinates)
         real, imag = np.split(padded(square["real"] + square.get("imag", square["real"])), 2)
         grams.append(Gram(constraint, basis, real - 1j * imag if "imag" in square else real))

@@ -128,6 +128,14 @@ class Rotate(Step):
 
 
 @dataclass(frozen=True, eq=False)
+class Shear(Step):
+    """Puts `image`, a multiple of a real variable plus terms in the others, in its place."""
+
+    variable: Letter
+    image: Terms
+
+
+@dataclass(frozen=True, eq=False)
 class Verbatim(Step):
     """A line of a proof file that was loaded."""
 

@@ -216,6 +216,11 @@ class _Writer:
             case rules.Radius(source, leader, radius, column):
                 record = self._source(source) | {"leader": self._letters(leader), "radius": radius}
                 return "radius", record if column is None else record | {"column": column}
+            case rules.Shear(variable, image):
+                return "shear", {
+                    "variable": self._positions[variable],
+                    "polynomial": self._polynomial(image),
+                }
             case rules.Ellipsoid():
                 return "ellipsoid", self._ellipsoid(step)
             case rules.Recognized(fact, variable, values, phases):

@@ -94,7 +94,7 @@ def estimate(program: Program, structure: Structure, reduced: bool = True) -> Si
                 distinct = sum(math.comb(alphabet, k) for k in range(2 * max(map(len, words)) + 1))
             moments = min(len(words) * (len(words) + halved) // (1 + halved), distinct)
             unknowns.append(moments / (1 + (reduced and program.has_quarter_turn)))
-    moments, build_bytes = sum(unknowns), rows * _BYTES_PER_ROW + terms * _BYTES_PER_TERM
+    moments, build_bytes = math.fsum(unknowns), rows * _BYTES_PER_ROW + terms * _BYTES_PER_TERM
     kinds = np.full(len(sizes), is_real)
     # Blocks that overlap share moments, so the Gram form has more unknowns than the count says.
     shared = moments - max(unknowns, default=0.0)

@@ -19,7 +19,8 @@ from hpoly.solvers.settings import Settings
 
 REPEATABLE_TERMS = 20_000  # an SDP up to this size may be solved again, rescaled or perturbed
 ACCEPTABLE = 50  # times the tolerance: an error, or a proof's loss, not worth another try
-_MARGINS = (1e-8, 1e-6, 1e-4)
+_USUAL_MARGIN = 1e-8  # smaller ones are for a finer tolerance
+_MARGINS = (1e-10, 1e-9, _USUAL_MARGIN, 1e-6, 1e-4)
 
 SolveAgain = Callable[[np.ndarray], np.ndarray | None]
 
@@ -38,6 +39,7 @@ class Attempts:
     ) -> None:
         self._assembly, self._status, self._z, self._ranges = assembly, status, z, ranges
         sdp, is_ray = assembly.sdp, status == Status.INFEASIBLE
+        self._tol = settings.tol
         self._prover = Prover(assembly, is_ray)
         self._claimed = (0.0 if is_ray else sdp.offset) - float(sdp.constant @ z)
         loss = ACCEPTABLE * settings.tol * max(abs(self._claimed), settings.unit)
@@ -69,7 +71,7 @@ class Attempts:
     def _inside_the_cone(self, solve_again: SolveAgain) -> None:
         """Gram matrices held a margin inside the cone have room to absorb the residual."""
         rows, left, right = self._prover.moment_entries(self._z)
-        for margin in _MARGINS:
+        for margin in (own for own in _MARGINS if own >= min(self._tol, _USUAL_MARGIN)):
             best_possible = self._claimed - margin * max(1.0, abs(self._claimed))
             if self._is_enough or self.best.value >= best_possible:
                 continue

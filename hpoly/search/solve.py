@@ -14,6 +14,7 @@ from hpoly.relaxation.plan import Options
 from hpoly.search.budget import Budget
 from hpoly.search.general import GeneralSearch, new_record
 from hpoly.search.moves.branching import branching
+from hpoly.search.moves.finer_solve import finer_solve
 from hpoly.search.moves.fixed_phases import fixed_phases
 from hpoly.search.moves.framed_orders import framed_orders
 from hpoly.search.moves.narrower_ranges import narrower_ranges
@@ -23,6 +24,7 @@ from hpoly.search.moves.offers import WHOLE_SECONDS
 from hpoly.search.moves.raised_orders import raised_orders
 from hpoly.search.moves.random_starts import random_starts
 from hpoly.search.moves.sparse_order import sparse_options, sparse_order
+from hpoly.search.moves.straight_valleys import straight_valleys
 from hpoly.search.scheduler import Move, conduct
 from hpoly.search.single import Findings
 from hpoly.search.verdict import Ending
@@ -58,7 +60,9 @@ def _opening(search: GeneralSearch, start: np.ndarray | None) -> Iterator[Move]:
     yield random_starts(search)
     yield narrower_ranges(search)
     yield branching(search)
+    yield finer_solve(search)
     yield framed_orders(search)
+    yield straight_valleys(search)
     yield next_order(search, "complex")
     yield sparse_order(search, "complex")
     yield raised_orders(search)

@@ -219,7 +219,7 @@ class Tree:
         search, row, level = self._search, self._row, self.level
         record, sense = search.record, search.model.sense
         if level > -math.inf:
-            outcome = record.proved and record.proved.outcome
+            outcome = record.proved.outcome if record.proved else None
             record.add_proved(Bound(level, self._premises, outcome, (self._proof,)))
             row.bound = row.certified_bound = sense * level + 0.0
         row.status = Status.STOPPED if self.is_open else Status.OPTIMAL

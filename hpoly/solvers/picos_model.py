@@ -135,7 +135,7 @@ class StandardForm:
             slack = sdp.constant + sdp.matrix @ x
             return sdp.violation(slack) + abs(sdp.cost @ x + sdp.constant @ z)
 
-        return min(dual, -dual, key=failure), z
+        return min(dual, -dual, key=failure), np.asarray(z)
 
 
 def add_hsos_form(problem: picos.Problem, sdp: BlockSDP, factor: float = 1.0) -> None:

@@ -73,7 +73,8 @@ def _value(records: Iterator[tuple[dict[str, str], list[str]]], depth: int) -> t
 
 def octave_fields(text: str, source: str) -> dict[str, Any]:
     """Return the fields of the case in a file of Octave's text format."""
-    records, contents = list(_records(text))[::-1], {}
+    records = list(_records(text))[::-1]
+    contents: dict[str, Any] = {}
     stream = iter(records.pop, None)
     try:
         while records:

@@ -108,7 +108,7 @@ class PolynomialBrancher:
     def divide(self, node: Node, enough: float, deadline: float) -> Division | None:
         """See `tree.Brancher`."""
         (region, means, variances), space = node.state, self.space
-        is_open = space.can_split(region).any(axis=1)
+        is_open = space.can_split(region).max(axis=1)
         for at, kept in region.kept.items():
             is_open[at] = len(kept) > 1
         if not is_open.any():

@@ -7,6 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from hpoly.algebra.constraint import Constraint
+from hpoly.algebra.letters import Terms
 from hpoly.points.discrete import Rounding
 from hpoly.proof.sectors import Arc, Carrier, linear_terms
 from hpoly.proof.steps import Rotate
@@ -35,7 +36,7 @@ def _turned_onto_axis(premises: Premises, carrier: Carrier) -> tuple[Premises, A
     variables = carrier.variables
     imaginary = Constraint("==", (linear_terms(variables, -1j * carrier.line),), True)
     real = Constraint(">=", (linear_terms(variables, carrier.line),), True)
-    form = {(z,): value for z, value in zip(variables, carrier.line[1:].tolist()) if value}
+    form: Terms = {(z,): value for z, value in zip(variables, carrier.line[1:].tolist()) if value}
     step = Rotate(variables[0], dict.fromkeys(variables, 1), 0, (imaginary, real), form)
     return premises.adding([step]), Arc(0.0, 0.0, (imaginary, real))
 

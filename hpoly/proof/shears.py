@@ -1,0 +1,95 @@
+"""Changes of variables that straighten the valleys of an objective without constraints.
+
+Along a valley such as y = x^2 the leading terms cancel, so no Gram matrix is definite and no
+rounding error can be absorbed. After y <- y + x^2 they cancel in the coefficients, exactly. A
+valley shows as a repeated root of the terms of highest weight, as in Newton's polygon.
+"""
+
+import functools
+import itertools
+import math
+from collections import defaultdict
+from fractions import Fraction
+
+import numpy as np
+
+from hpoly._clock import checkpoint
+from hpoly.algebra.letters import Letter, Monomial, Terms
+from hpoly.proof.steps import Shear
+
+Exact = dict[Monomial, Fraction]
+
+_MOST_SHEARS, _HIGHEST_POWER, _HIGHEST_DEGREE = 6, 3, 16
+_DENOMINATORS = (1, 10, 100)  # a repeated root is computed only to a few digits
+
+
+def _substituted(polynomial: Exact, shear: Shear) -> Exact:
+    total: Exact = defaultdict(Fraction)
+    for monomial, value in polynomial.items():
+        checkpoint()
+        product = {tuple(a for a in monomial if a != shear.variable): value}
+        for _ in range(monomial.count(shear.variable)):
+            before, product = product, defaultdict(Fraction)
+            for (first, a), (second, b) in itertools.product(before.items(), shear.image.items()):
+                product[tuple(sorted(first + second))] += a * Fraction(b.real)
+        for own, part in product.items():
+            total[own] += part
+    return {monomial: value for monomial, value in total.items() if value}
+
+
+def _valley(polynomial: Exact, y: Letter, x: Letter, power: int) -> Fraction | None:
+    """Return an r other than 0 for which the leading terms vanish twice along y = r x^power."""
+    own = {m: value for m, value in polynomial.items() if set(m) <= {x, y}}
+    weights = {m: m.count(x) + power * m.count(y) for m in own}
+    top = max(weights.values(), default=0)
+    leading = {m.count(y): own[m] for m in own if weights[m] == top}
+    if len(leading) < 3:
+        return None
+    roots = np.roots([float(leading.get(k, 0)) for k in range(max(leading), -1, -1)]).real
+    for root, most in itertools.product(roots.tolist(), _DENOMINATORS):
+        r = Fraction(root).limit_denominator(most)
+        if r and not any(sum(k**d * c * r**k for k, c in leading.items()) for d in (0, 1)):
+            return r
+    return None
+
+
+def _shears(r: Fraction, power: int, y: Letter, x: Letter) -> list[Shear]:
+    """Return y <- y + r x^power, after a stretch of x that keeps the coefficients whole."""
+    slope = float(r * r.denominator**power)
+    return [Shear(x, {(x,): float(r.denominator)}), Shear(y, {(y,): 1.0, (x,) * power: slope})]
+
+
+def straighten(objective: Terms, centre: dict[Letter, float]) -> tuple[Terms, list[Shear]] | None:
+    """Return an objective around a centre with its valleys on axes, and the steps; or None."""
+    polynomial = {monomial: Fraction(value.real) for monomial, value in objective.items()}
+    steps = [Shear(x, {(x,): 1.0, (): value}) for x, value in centre.items() if value]
+    moves = len(steps)
+    for step in steps:
+        polynomial = _substituted(polynomial, step)
+    choices = list(
+        itertools.product(range(1, _HIGHEST_POWER + 1), itertools.permutations(centre, 2))
+    )
+    for _ in range(_MOST_SHEARS):
+        trials = [
+            _shears(r, k, y, x) for k, (y, x) in choices if (r := _valley(polynomial, y, x, k))
+        ]
+        results = [functools.reduce(_substituted, own, polynomial) for own in trials]
+        # A shear that only trades one valley for another saves no term.
+        best = min(range(len(trials)), key=lambda at: len(results[at]), default=None)
+        if best is None or len(results[best]) >= len(polynomial):
+            break
+        polynomial = results[best]
+        steps += trials[best]
+        if max(map(len, polynomial)) > _HIGHEST_DEGREE:
+            return None
+    if len(steps) == moves:
+        return None
+    size = max(abs(polynomial.get((), 0)), 1)
+    for x in centre:  # each highest power gets a coefficient near the value at the centre
+        if top := max((m for m in polynomial if set(m) == {x}), key=len, default=()):
+            scale = 2.0 ** round(math.log2(size / abs(polynomial[top])) / len(top))
+            steps.append(Shear(x, {(x,): scale}))
+            polynomial = _substituted(polynomial, steps[-1])
+    if any(abs(c) > 1e300 or float(c) != c for c in polynomial.values()):
+        return None
+    return {monomial: float(value) for monomial, value in polynomial.items()}, steps

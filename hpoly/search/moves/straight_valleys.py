@@ -1,0 +1,48 @@
+"""A proof for an objective without constraints, in variables that straighten its valleys."""
+
+from hpoly.algebra.letters import REAL
+from hpoly.algebra.model import Model
+from hpoly.proof.shears import straighten
+from hpoly.relaxation.plan import Options
+from hpoly.search.general import GeneralSearch
+from hpoly.search.moves.finer_solve import FINE_TOL
+from hpoly.search.moves.narrower_ranges import offer_to_narrow
+from hpoly.search.premises import Premises
+from hpoly.search.record import Bound, Row
+from hpoly.search.scheduler import WAIT, Move, Offer
+
+_LARGEST = 12  # variables
+_GRID = 4  # the centre is a multiple of one over this, so that coefficients stay floats
+
+
+def straight_valleys(search: GeneralSearch) -> Move:
+    """Solve one relaxation, once there is a point to centre it at."""
+    model, record = search.model, search.record
+    is_free = all(x & REAL and not x.domain.is_discrete for x in model.variables)
+    if model.constraints or len(model.variables) > _LARGEST or not is_free:
+        return
+    while record.point is None:
+        yield WAIT
+    yield offer_to_narrow(search)
+    centre = dict(
+        zip(model.variables, ((_GRID * record.point.point.real).round() / _GRID).tolist())
+    )
+    found = straighten(model.objective, centre) or straighten(
+        model.objective, dict.fromkeys(centre, 0.0)
+    )
+    if found is None:
+        return
+    premises = Premises(tuple(found[1]))
+    plan = search.plan(Options(), premises, Model(found[0], model.sense, ()))
+    plan.size.check()
+    yield Offer(plan.size.seconds)
+    outcome = search.solve(plan, premises, FINE_TOL)
+    if outcome.answer.interrupted:
+        raise KeyboardInterrupt
+    if outcome.certified is not None:
+        record.add_proved(Bound(model.sense * outcome.certified, premises, None, outcome.steps()))
+    name = f"{plan.options}, straightened"
+    record.rows.append(
+        Row(name, plan.max_block, outcome.answer.status, outcome.bound, outcome.certified)
+    )
+    search.close_row(record.rows[-1])

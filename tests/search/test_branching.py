@@ -1,0 +1,123 @@
+import itertools
+import json
+import os
+from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+
+import numpy as np
+import pytest
+from generators import gaussian
+from search_hunt import survives_its_file
+
+from hpoly import ComplexVars, OptionError, Problem, RealVar, RealVars
+
+
+def detection(count, phases, seed=0, noise=0.6):
+    rng, roots = np.random.default_rng(seed), np.exp(2j * np.pi * np.arange(phases) / phases)
+    channel, z = gaussian(rng, count, count), ComplexVars(count, phases=phases)
+    received = channel @ rng.choice(roots, count) + noise * count**0.5 * gaussian(rng, count)
+    return Problem().minimize(np.linalg.norm(received - channel @ z) ** 2), channel, received, roots
+
+
+@pytest.mark.parametrize(("count", "phases"), [(6, 4), (4, 8), (9, 2), (5, 3)])
+def test_detection_agrees_with_enumeration(count, phases):
+    problem, channel, received, roots = detection(count, phases)
+    every = np.array(list(itertools.product(roots, repeat=count)))
+    best = (abs(received - every @ channel.T) ** 2).sum(axis=1).min()
+    result = problem.solve()
+    assert result.proved and result.value == pytest.approx(best, rel=1e-5)
+    assert problem.relax().d == 1 and result.certified_bound <= best
+    assert survives_its_file(result.certificate)
+
+
+def test_higher_orders_use_the_equation_of_a_discrete_variable():
+    z = ComplexVars(2, phases=3)
+    problem = Problem().minimize((z[0] * z[1] * (1 + 0.3j) + z[0] ** 2).real)
+    roots = np.exp(2j * np.pi * np.arange(3) / 3)
+    best = min((a * b * (1 + 0.3j) + a * a).real for a in roots for b in roots)
+    result = problem.relax(4).solve()
+    assert result.bound == pytest.approx(best, abs=1e-6) and result.certificate.verify()
+    signs = RealVars(4, values=[0, 1])
+    assert Problem().minimize(signs.sum() ** 2).relax(2).max_block == 11
+
+
+@pytest.mark.parametrize("kind", ["unit", "sign", "multicast"])
+def test_a_global_phase_is_fixed_within_the_proof(kind):
+    rng = np.random.default_rng(3)
+    z = {"unit": ComplexVars(16, unit=True), "sign": RealVars(18, values=[-1, 1])}.get(kind)
+    if z is None:
+        z = ComplexVars(3)
+        problem = (
+            Problem().minimize((abs(z) ** 2).sum()).subject_to(abs(gaussian(rng, 12, 3) @ z) >= 1)
+        )
+    else:
+        problem = Problem().minimize((z.conj() @ gaussian(rng, len(z), len(z)) @ z).real)
+    result = problem.solve()
+    assert result.proved and result.certificate.verify()
+    assert result.value > problem.relax().solve().bound + 1e-4
+
+
+def test_a_stopped_search_has_a_proof():
+    result = detection(30, 8, noise=0.4)[0].solve(time_limit=1.5)
+    assert result.status == "stopped" and not result.proved
+    assert result.certified_bound < result.value and result.certificate.verify()
+
+
+class Failing(ThreadPoolExecutor):
+    """Loses every third task."""
+
+    count = 0
+
+    def submit(self, *arguments):
+        self.count += 1
+        return super().submit(*((os.close, -1) if self.count % 3 == 0 else arguments))
+
+
+@pytest.mark.parametrize("pool", [ProcessPoolExecutor, Failing])
+def test_nodes_run_on_workers_and_none_is_lost(pool):
+    problem = detection(12, 8, noise=0.35)[0]
+    with pool(2) as executor:
+        result = problem.solve(executor=executor)
+    assert result.proved and result.nodes > 5 and result.certificate.verify()
+    assert result.value == pytest.approx(problem.solve().value, rel=1e-5)
+
+
+def test_bounds_are_numbers_arrays_or_none():
+    x = RealVars(3, bounds=([0, None, -1], np.array([1, 2, np.inf])))
+    result = Problem().minimize(x[0] - x[1] + x[2]).solve()
+    assert result.proved and result.point[x] == pytest.approx([0, 2, -1], abs=1e-7)
+
+
+@pytest.mark.parametrize(
+    "make",
+    [
+        lambda: ComplexVars(2, phases=0),
+        lambda: ComplexVars(2, phases=2.5),
+        lambda: ComplexVars(2, phases=10**9),
+        lambda: RealVar(values=[]),
+        lambda: RealVar(values=[1j]),
+        lambda: RealVar(values=["1"]),
+        lambda: RealVar(bounds=(2, 1)),
+        lambda: RealVar(bounds=(np.nan, 1)),
+        lambda: RealVar(bounds=3),
+        lambda: RealVars(2, bounds=([0, 0, 0], 1)),
+    ],
+)
+def test_a_bad_domain_is_refused(make):
+    with pytest.raises(OptionError, match="phases|values|bounds"):
+        make()
+
+
+@pytest.mark.parametrize(
+    "name", ["ex5_2_2_case3", "harker", "st_rv1", "ex2_1_10", "ex7_3_3", "immun"]
+)
+def test_globallib_models(shared, name):
+    from benchmarks.globallib import problem
+
+    models = map(json.loads, (shared / "globallib/problems.jsonl").read_text().splitlines())
+    model = next(own for own in models if own["name"] == name)
+    best = model["optimum"]
+    if name == "immun":  # its relaxation ends inaccurate
+        assert problem(model).relax(2, 1).solve().bound <= best + 1e-3
+        return
+    result = problem(model).solve()
+    assert result.proved and result.value == pytest.approx(best, rel=1e-5)

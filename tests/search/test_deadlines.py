@@ -1,0 +1,76 @@
+"""A call ends at its time limit. The clock is replaced, so that no test depends on speed."""
+
+import itertools
+import warnings
+from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+
+import numpy as np
+import pytest
+from generators import gaussian
+
+import hpoly
+from hpoly import ComplexVars, Problem, RealVars, _clock, opf
+from hpoly._limits import container_memory
+
+
+def dense(kind):
+    rng = np.random.default_rng(0)
+    z = ComplexVars(40, unit=True) if kind == "unit" else RealVars(30)
+    problem = Problem().minimize((z.conj() @ gaussian(rng, len(z), len(z)) @ z).real)
+    return problem if kind == "unit" else problem.subject_to(z**2 == 1)
+
+
+@pytest.mark.parametrize(
+    "call",
+    [
+        lambda limit: dense("unit").solve(time_limit=limit),
+        lambda limit: dense("sign").relax(2).solve(time_limit=limit),
+        lambda limit: dense("unit").relax(1, normal=1).solve(time_limit=limit),
+        lambda limit: opf.certify("162_ieee_dtc", time_limit=limit),
+    ],
+)
+@pytest.mark.parametrize("limit", [0.3, 3])
+def test_the_limit_holds_on_a_clock_that_ticks_at_each_look(call, limit, monkeypatch):
+    class Ticking:
+        ticks = itertools.count()
+
+        def monotonic(self):
+            return next(self.ticks) * 2e-3
+
+    monkeypatch.setattr(_clock, "time", Ticking())
+    start = _clock.now()
+    assert call(limit).status == "stopped"
+    assert _clock.now() - start <= 1.1 * limit + 1
+
+
+def test_a_containers_memory_limit_is_seen(tmp_path):
+    (tmp_path / "proc/self").mkdir(parents=True)
+    (tmp_path / "proc/self/cgroup").write_text("0::/job/step\n")
+    (group := tmp_path / "sys/fs/cgroup/job/step").mkdir(parents=True)
+    (group / "memory.max").write_text("max\n")
+    (group.parent / "memory.max").write_text("3000000000\n")
+    assert container_memory(tmp_path) == 3e9
+
+
+def test_workers_see_the_limits(monkeypatch):
+    relaxation = hpoly.multi_ball(1).relax(2)
+    with ProcessPoolExecutor(1) as pool:
+        pool.submit(int).result()
+        monkeypatch.setattr(hpoly.limits, "memory", 1e3)
+        (outcome,) = hpoly.solve_many([relaxation], pool)
+    assert isinstance(outcome, hpoly.TooLargeError)
+
+
+def test_threads_leave_the_warning_filters_alone():
+    z = ComplexVars(2)
+    problems = [
+        Problem().minimize((z[0] * z[1] + k * z[0]).real).subject_to(abs(z) <= 1) for k in range(8)
+    ]
+    before = list(warnings.filters)
+    with ThreadPoolExecutor(4) as pool:
+        assert all(result.value is not None for result in hpoly.solve_many(problems, pool))
+    assert [
+        own
+        for own in warnings.filters
+        if own not in before and own[1] is None and own[2] is Warning
+    ] == []
