@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Iterator
 
 import numpy as np
 
@@ -47,17 +47,22 @@ def find_points(
         back = refine(point.point + 1e-2 * scales * noise)
         return back is not None and (abs(back.point - point.point) <= 1e-4 * scales).all()
 
+    def refined(starts: Iterable[np.ndarray]) -> Iterator[Feasible]:
+        for count, start in enumerate(starts):
+            if count and now() > patience and not any(map(is_optimal, points)):
+                return
+            if point := refine(start):
+                yield point
+
     if solver.is_small and len(scales):
-        points += filter(None, map(refine, extract(model.variables, cliques, scales, moments)))
+        for point in refined(extract(model.variables, cliques, scales, moments)):
+            points.append(point)
     if not any(map(is_optimal, points)):
         samples = (
             rank_one.sample(generator) for _ in range(_RANDOM_STARTS if solver.is_small else 1)
         )
         starts = itertools.chain([rank_one.stitched()], [rank_one.mean] * solver.is_small, samples)
-        timely = itertools.takewhile(
-            lambda _: now() < patience or any(map(is_optimal, points)), starts
-        )
-        for point in filter(None, map(refine, itertools.chain([next(starts)], timely))):
+        for point in refined(starts):
             # No flat matrix listed the minimizers, so the search goes on while they are isolated.
             on_continuum = solver.is_small and is_optimal(point) and not is_isolated(point)
             if not (on_continuum and any(map(is_optimal, points))):

@@ -8,17 +8,18 @@ import numpy as np
 
 from hpoly._clock import checkpoint
 from hpoly._limits import SPARSER, check_limit
-from hpoly.algebra.letters import REAL, UNIT
+from hpoly.algebra.letters import CONJUGATED, KIND_BITS, REAL, UNIT
 from hpoly.relaxation.layout import split_by_charge
 from hpoly.relaxation.program import Program
 from hpoly.sdp.costs import Shape, best_method, costs
 from hpoly.sparsity.correlative import Cover
-from hpoly.sparsity.support import MOMENT, Structure, Support
-from hpoly.sparsity.words import variables_of
+from hpoly.sparsity.support import MOMENT, Matrix, Structure, Support
+from hpoly.sparsity.words import conjugate, variables_of
 
 # Measured on the benchmarks; they only need to be right within a small factor.
 _BYTES_PER_ROW, _BYTES_PER_TERM, _BYTES_PER_BASIS_WORD = 300, 150, 20_000
 _CHEAP_ROWS = 3e5
+_COUNTED_ROWS, _COUNTED_BLOCKS = 2e6, 500
 _SECONDS_TO_BUILD_AND_PROVE_A_ROW = 4e-6
 _BYTES_BUILT_A_SECOND = 5e8
 
@@ -63,6 +64,28 @@ def check_bases(support: Support, cover: Cover, normal: int) -> None:
     check_limit("memory", words * _BYTES_PER_BASIS_WORD, "The relaxation needs at least", SPARSER)
 
 
+def _counted_moments(program: Program, blocks: list[Matrix], halved: bool) -> list[float]:
+    """Return the moments in each block, or in all as one front if that is less work.
+
+    Unit letters cancel, which makes many entries equal. So does a sum of random keys, where a unit
+    letter's conjugate has the opposite key.
+    """
+    keys = np.random.default_rng(0).integers(2**40, size=(len(program.rewriter.letters), 2))
+
+    def key(letter: int) -> int:
+        own, is_barred = keys[letter >> KIND_BITS], letter & CONJUGATED
+        return int(own[0] * (1 - 2 * is_barred) if letter & UNIT else own[is_barred])
+
+    found = []
+    for words in (block.words for block in blocks if block.constraint == MOMENT):
+        checkpoint()
+        rows, columns = ([sum(map(key, w)) for w in own] for own in (words, map(conjugate, words)))
+        found.append(np.unique(np.add.outer(rows, columns)))
+    each = [len(own) / (1 + halved) for own in found]
+    whole = len(np.unique(np.concatenate(found))) / (1 + halved)
+    return [whole] if whole**3 < 4 * sum(count**3 for count in each) else each
+
+
 def estimate(program: Program, structure: Structure, reduced: bool = True) -> Size:
     """Return the size of a structure's SDP, with its symmetries used if `reduced`."""
     blocks = list(structure.blocks)
@@ -94,13 +117,20 @@ def estimate(program: Program, structure: Structure, reduced: bool = True) -> Si
                 distinct = sum(math.comb(alphabet, k) for k in range(2 * max(map(len, words)) + 1))
             moments = min(len(words) * (len(words) + halved) // (1 + halved), distinct)
             unknowns.append(moments / (1 + (reduced and program.has_quarter_turn)))
+    kinds = {letter & (UNIT | REAL) for letter in program.rewriter.letters}
+    if (
+        UNIT in kinds
+        and UNIT | REAL not in kinds
+        and rows <= _COUNTED_ROWS
+        and len(unknowns) <= _COUNTED_BLOCKS
+    ):
+        unknowns = _counted_moments(program, blocks, reduced and program.has_real_coefficients)
     moments, build_bytes = math.fsum(unknowns), rows * _BYTES_PER_ROW + terms * _BYTES_PER_TERM
-    kinds = np.full(len(sizes), is_real)
     # Blocks that overlap share moments, so the Gram form has more unknowns than the count says.
     shared = moments - max(unknowns, default=0.0)
     shape = Shape(
         np.array(sizes, float),
-        kinds,
+        np.full(len(sizes), is_real),
         np.array(unknowns, float),
         moments - shared,
         equalities,

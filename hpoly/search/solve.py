@@ -15,7 +15,6 @@ from hpoly.search.budget import Budget
 from hpoly.search.general import GeneralSearch, new_record
 from hpoly.search.moves.branching import branching
 from hpoly.search.moves.finer_solve import finer_solve
-from hpoly.search.moves.fixed_phases import fixed_phases
 from hpoly.search.moves.framed_orders import framed_orders
 from hpoly.search.moves.narrower_ranges import narrower_ranges
 from hpoly.search.moves.next_order import next_order
@@ -68,7 +67,6 @@ def _opening(search: GeneralSearch, start: np.ndarray | None) -> Iterator[Move]:
     yield raised_orders(search)
     if not all(letter & REAL for letter in search.model.variables):
         yield normal_order(search)
-        yield fixed_phases(search)
         yield next_order(search, "conjugate")
         yield sparse_order(search, "conjugate")
 

@@ -5,6 +5,7 @@ from collections.abc import Hashable
 from concurrent.futures import Executor
 from typing import Generic
 
+from hpoly._clock import now
 from hpoly._errors import TooLargeError
 from hpoly._garbage import collector_paused
 from hpoly._progress import Progress
@@ -21,6 +22,7 @@ from hpoly.search.run import Request, run
 from hpoly.solvers.settings import Settings
 
 _KEPT_PROGRAMS = 3
+_LOW_RANK_SLACK = 6.0  # times its estimate
 
 
 class Search(Generic[Point]):
@@ -92,7 +94,10 @@ class Search(Generic[Point]):
 
     def solve(self, plan: Plan, premises: Premises, tol: float = 1e-8) -> Outcome:
         """Solve a relaxation in the time left, without recording it."""
-        settings = Settings(tol, deadline=self.budget.deadline, verbose=bool(self.verbose))
+        deadline = self.budget.deadline
+        if plan.size.method == "low-rank":  # it may crawl, and has a bound at any moment
+            deadline = min(deadline, now() + _LOW_RANK_SLACK * (plan.size.seconds + 0.1))
+        settings = Settings(tol, deadline=deadline, verbose=bool(self.verbose))
         with Progress("solve", self.verbose) as progress:
             return run(plan, Request(self.solver, settings), progress, premises.ranges)
 

@@ -14,6 +14,7 @@ EXTRA_ORDERS = 6  # above the smallest
 WHOLE_SECONDS = 0.1  # a relaxation this cheap isn't worth splitting by term sparsity
 
 _SECONDS_PER_BASIS_WORD = 1e-3  # the least that a step costs, known before its blocks are
+_GAIN_FROM_PHASES = 10  # a free phase splits the blocks
 _SECONDS_PER_DENSE_TERM = 3e-5
 _SECONDS_PER_CONSTRAINT = 1e-4  # to rewrite a model and find its cliques
 
@@ -39,6 +40,8 @@ def offer_plan(
     """Offer to find a relaxation's blocks; by default under the premises of that moment."""
     program = search.program(options.hierarchy, premises or search.premises)
     words = basis_words(program.support, plan_cover(program, options)[1], options.normal)
+    if program.lattice.is_continuous and options.k is None:
+        words //= _GAIN_FROM_PHASES
     yield Offer(min(words, 1e100) * _SECONDS_PER_BASIS_WORD, is_partial=True)
     premises = premises or search.premises
     return search.plan(options, premises), premises
