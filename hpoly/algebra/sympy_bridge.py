@@ -5,11 +5,14 @@ import operator
 from collections.abc import MutableMapping
 from typing import Any
 
+import numpy as np
+
 from hpoly._errors import OperandError
 from hpoly._optional import require
 from hpoly.algebra.array import as_items, as_scalar, matrix, scalar_terms
 from hpoly.algebra.constraint import Constraint
 from hpoly.algebra.letters import CONJUGATED, REAL, Letter
+from hpoly.algebra.lifted import Extreme, Norm, Root
 from hpoly.algebra.polynomial import as_letter, from_monomial
 from hpoly.algebra.variables import ComplexVar, RealVar
 
@@ -30,7 +33,14 @@ def to_sympy(expression: Any, symbols: MutableMapping[Any, Any] | None = None) -
     names = {str(symbol) for symbol in table}
 
     def factor(letter: Letter) -> Any:
-        variable = letter.variable
+        variable, meaning = letter.variable, letter.meaning
+        if meaning is not None:
+            parts = list(map(convert, meaning.arguments))
+            if isinstance(meaning, Norm):
+                return sympy.sqrt(sum(sympy.Abs(part, evaluate=False) ** 2 for part in parts))
+            if isinstance(meaning, Extreme):
+                return (sympy.Max if meaning.sign > 0 else sympy.Min)(*parts, evaluate=False)
+            return sympy.sqrt(parts[0]) if isinstance(meaning, Root) else parts[0] / parts[1]
         if variable not in known:
             name = "_".join([variable.name, *map(str, variable.index)])
             while name in names:  # two variables of one name stay distinct
@@ -78,6 +88,8 @@ def from_sympy(expression: Any, symbols: MutableMapping[Any, Any] | None = None)
         sympy.re: lambda part: part.real,
         sympy.im: lambda part: part.imag,
         sympy.Abs: abs,
+        sympy.Max: lambda *parts: np.max(matrix(parts)),
+        sympy.Min: lambda *parts: np.min(matrix(parts)),
         sympy.Eq: operator.eq,
         sympy.Le: operator.le,
         sympy.Ge: operator.ge,

@@ -162,8 +162,10 @@ def test_substitute_and_differentiate():
         (lambda z: np.eye(1) << matrix([[z.real]]), "[[-1 + 0.5*z + 0.5*conj(z)]] >> 0"),
     ],
 )
-def test_constraints_read_as_written(build, text):
-    assert repr(build(ComplexVar())) == text
+def test_what_a_constraint_means(build, text):
+    constraint = build(ComplexVar())
+    constraint.written = None
+    assert repr(constraint) == text
 
 
 @pytest.mark.parametrize("dtype", [np.complex128, np.complex64])
@@ -194,24 +196,16 @@ MISTAKES = [
     (lambda z, p: z[0].real < 1, TypeError, "<= or >="),
     (lambda z, p: np.ones(3) > z.real, TypeError, "<= or >="),
     (lambda z, p: z[0] != 1, TypeError, "!="),
-    (lambda z, p: z[0] ** -1, ValueError, "whole number"),
-    (lambda z, p: z**0.5, ValueError, "whole number"),
+    (lambda z, p: z[0] ** 0.3, ValueError, "whole number"),
+    (lambda z, p: z**0.5, ValueError, "real-valued"),
     (lambda z, p: 2 ** z[0], TypeError, "exponent"),
-    (lambda z, p: 1 / z[0], TypeError, "division by z"),
-    (lambda z, p: z / z, TypeError, "division by z"),
     (lambda z, p: z[0] / 0, ZeroDivisionError, "zero"),
-    (lambda z, p: abs(z[0]) ** 3, ValueError, "odd power"),
-    (lambda z, p: abs(z).sum(), TypeError, "even power"),
-    (lambda z, p: z[0].real + abs(z[1]), TypeError, "even power"),
-    (lambda z, p: z[0] * abs(z[1]), TypeError, "even power"),
-    (lambda z, p: z[0].real >= abs(z[1]), TypeError, "even power"),
-    (lambda z, p: p.minimize(abs(z[0])), TypeError, "even power"),
     (lambda z, p: z + np.ones(2), ValueError, r"\(3,\) and \(2,\)"),
     (lambda z, p: np.ones((2, 2)) @ z, ValueError, r"\(2, 2\) and \(3,\)"),
     (lambda z, p: z[3], IndexError, "out of bounds"),
     (lambda z, p: z + "1", TypeError, "number or a polynomial"),
-    (lambda z, p: np.sqrt(z), TypeError, "sqrt"),
-    (lambda z, p: np.linalg.norm(z), TypeError, "squared norm"),
+    (lambda z, p: np.exp(z), TypeError, "exp"),
+    (lambda z, p: np.linalg.norm(z, 3), TypeError, "ord=3"),
     (lambda z, p: float(z[0]), TypeError, "not a number"),
     (lambda z, p: z[0] >> 0, TypeError, "matrix"),
     (lambda z, p: matrix([[1, z[0]], [z[0], 1]]) >> 0, ValueError, "Hermitian"),

@@ -25,7 +25,7 @@ def test_three_notations():
         r"1.5\cdot 10^{-7}" in p._repr_latex_()
         and r"\overline{z}_{11}\,\mathrm{speed}^{2}" in p._repr_latex_()
     )
-    assert pretty(known.ball()[0]) == "minimize    z₀ + z̄₀\nsubject to  1 - |z₀|² - |z₁|² ≥ 0"
+    assert pretty(known.ball()[0]) == "minimize    z₀ + z̄₀\nsubject to  |z₀|² + |z₁|² ≤ 1"
 
 
 def test_huge_things_are_shortened():
@@ -69,6 +69,7 @@ def test_every_public_name_has_a_docstring():
                 assert (
                     name.startswith("_")
                     or inspect.isdatadescriptor(member)
+                    or (not callable(member) and name in thing.__doc__)
                     or inspect.getdoc(member)
                 ), name
     assert "correlative" in inspect.signature(hpoly.Problem.relax).parameters

@@ -113,6 +113,9 @@ def test_problems_from_sympy():
     assert result.point[symbols[w]] == pytest.approx(-2j, abs=1e-5) and result.point[
         symbols[t]
     ] == pytest.approx(0.5)
-    for bad in (sympy.sin(w), 1 / w, sympy.sqrt(t), t < 1, "w + 1"):
+    lifted = sympy.Max(sympy.Abs(w), t) + 1 / sympy.sqrt(t)
+    back = from_sympy(hpoly.to_sympy(from_sympy(lifted, symbols), symbols), symbols)
+    assert back.evaluate({symbols[w]: 3 + 4j, symbols[t]: 4}) == 5.5
+    for bad in (sympy.sin(w), sympy.cbrt(t), t < 1, "w + 1"):
         with pytest.raises(hpoly.ModelError):
             from_sympy(bad)

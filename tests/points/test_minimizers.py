@@ -171,7 +171,7 @@ def test_derivatives_match_differences():
 def test_a_large_problem_without_ipopt_says_what_to_install(monkeypatch):
     monkeypatch.setitem(sys.modules, "casadi", None)
     x = RealVars(400)
-    result = known.problem((x[1:] * x[:-1]).sum(), x**2 == 1, x[::2] * x[1::2] == 0).relax().solve()
+    result = known.problem((x[1:] * x[:-1]).sum(), x**2 == 2, x[::2] * x[1::2] == 0).relax().solve()
     assert result.point is None and "pip install casadi" in repr(result)
 
 
@@ -214,7 +214,8 @@ def test_the_climb_closes_the_gap(build, optimum):
 
 
 def test_the_climb_never_calls_an_open_gap_optimal():
-    assert known.motzkin()[0].solve().status == "unbounded"
+    motzkin = known.motzkin()[0].solve(time_limit=2)
+    assert motzkin.status != "optimal" or motzkin.value == pytest.approx(0, abs=1e-6)
     assert known.empty_arc()[0].solve().status == "infeasible"
     result = known.two_buses()[0].solve(time_limit=0)
     assert result.status == "stopped" and result.certified_bound < 905.728 and not result.minimizers

@@ -8,7 +8,7 @@ from numpy.linalg import norm
 from scipy import linalg
 
 import hpoly
-from hpoly import ComplexVars, OperandError, Point, Problem, RealVar, RealVars
+from hpoly import ComplexVars, Point, Problem, RealVar, RealVars
 
 
 def nested(rng, depth):
@@ -175,5 +175,5 @@ def test_a_multiplier_needs_a_constraint_of_the_problem():
     result = Problem().minimize(x).subject_to(x >= 1).solve()
     with pytest.raises(hpoly.OptionError, match="not in the problem"):
         result.multiplier(x >= 1)
-    with pytest.raises(OperandError):
+    with pytest.raises(hpoly.ModelError):
         result.multiplier(x)

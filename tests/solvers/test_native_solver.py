@@ -8,6 +8,7 @@ from scipy import sparse
 from hpoly import opf
 from hpoly.sdp.model import BlockSDP, to_coordinates, to_hermitian
 from hpoly.sdp.solution import Solution, Status
+from hpoly.solvers import dispatch
 from hpoly.solvers.native.cones.product import Cones
 from hpoly.solvers.native.moment.dense_kkt import DenseKKT
 from hpoly.solvers.native.moment.matching import release_places
@@ -123,9 +124,7 @@ def test_centrality_correctors_save_iterations_and_keep_the_bound(monkeypatch, n
 
 
 def test_clarabel_takes_over_and_the_result_says_so(monkeypatch):
-    monkeypatch.setattr(
-        "hpoly.solvers.native.interior.loop.solve", lambda *_: Solution(Status.FAILED)
-    )
+    monkeypatch.setitem(dispatch._NATIVE, "moment", lambda *_: Solution(Status.FAILED))
     result = known.circle()[0].relax().solve()
     assert (result.status, result.solver) == ("optimal", "clarabel")
     assert "the native solver failed" in repr(result)
@@ -135,7 +134,7 @@ def test_a_false_claim_of_optimality_is_not_believed(monkeypatch, no_fallback):
     def liar(sdp, settings):
         return Solution(Status.OPTIMAL, np.zeros(len(sdp.cost)), np.zeros(len(sdp.constant)))
 
-    monkeypatch.setattr("hpoly.solvers.native.interior.loop.solve", liar)
+    monkeypatch.setitem(dispatch._NATIVE, "moment", liar)
     result = known.circle()[0].relax().solve()
     assert result.status == "failed" and result.bound <= -2
 

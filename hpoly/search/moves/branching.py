@@ -28,6 +28,7 @@ from hpoly.search.tree import Brancher, Node, Tree, enough_level
 _LARGEST_QUADRATIC, _LARGEST_POLYNOMIAL = 150, 40  # variables
 _NODES_WORTH_A_TREE = 10
 _SECONDS_PER_CUBE = 3e-7  # of a quadratic node
+_SECONDS_PER_SHIFTED_TERM = 2e-5  # to rewrite a model exactly in a box's frame
 _PROPAGATED_TERMS = 120
 
 
@@ -67,6 +68,9 @@ def _polynomial_root(
     search: GeneralSearch, premises: Premises, facts: list[Constraint]
 ) -> Generator[Offer, None, tuple[Premises, Brancher, Node]]:
     assert premises.ranges is not None
+    entries = [search.model.objective, *(e for fact in facts for e in fact.entries)]
+    shifted_terms = sum(2.0 ** min(len(monomial), 99) for terms in entries for monomial in terms)
+    yield Offer(_NODES_WORTH_A_TREE * _SECONDS_PER_SHIFTED_TERM * shifted_terms, is_partial=True)
     space = Space(search.model.variables, premises.frame, premises.ranges, facts)
     brancher = PolynomialBrancher(search.model, space, search.solver)
     size = brancher.plan(brancher.premises(space.root)).size
