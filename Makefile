@@ -2,13 +2,19 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
 
-.PHONY: demo test lint docs wheel-check
+.PHONY: demo test test-oldest lint docs wheel-check
 
 demo: $(VENV)/opf.stamp
 	$(BIN)/python examples/demo.py
 
 test: $(VENV)/dev.stamp
-	$(BIN)/python -m pytest
+	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -n auto --maxprocesses 4
+
+test-oldest:
+	$(PYTHON) -m venv $(VENV)-oldest
+	sed -nE 's/.*"([a-z]+)>=([0-9.]+)".*/\1==\2.*/p' pyproject.toml > $(VENV)-oldest/oldest.txt
+	$(VENV)-oldest/bin/python -m pip install --quiet -c $(VENV)-oldest/oldest.txt --editable ".[test]"
+	OPENBLAS_NUM_THREADS=1 $(VENV)-oldest/bin/python -m pytest -n auto --maxprocesses 4
 
 lint: $(VENV)/dev.stamp
 	$(BIN)/ruff check .

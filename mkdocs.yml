@@ -3,9 +3,12 @@ theme: readthedocs
 nav:
   - Tutorial: index.md
   - modelling.md
+  - gallery.md
+  - search.md
   - relaxations.md
   - results.md
   - certificates.md
+  - proof-format.md
   - power-flow.md
   - ecosystem.md
   - solvers.md
@@ -18,6 +21,8 @@ nav:
 validation:
   anchors: warn
   omitted_files: warn
+hooks:
+  - .ci/gallery.py
 plugins:
   - search
   - mkdocstrings:
