@@ -19,6 +19,7 @@ from hpoly.solvers.native.low_rank.rounds import Stacks
 from hpoly.solvers.settings import Settings
 
 _STEPS, _FIRST_RANK = 25, 8
+_COMPILED_ROWS = 300_000
 _REGULARIZATION = 1e-13  # for dependent columns
 
 
@@ -40,6 +41,25 @@ def _normal_solver(matrix: sparse.csr_array) -> Callable[[np.ndarray], np.ndarra
     return lambda right_side: right_side / diagonal - back @ factor.solve(scaled @ right_side)
 
 
+def _slots(sdp: BlockSDP) -> tuple[np.ndarray, np.ndarray, np.ndarray] | None:
+    """Return the arguments of `penalize`, if each row is one variable or a constant."""
+    matrix, is_moment = sdp.matrix, np.diff(sdp.matrix.indptr) > 0
+    is_plain = matrix.nnz == is_moment.sum() and (matrix.data == 1).all()
+    if len(is_moment) < _COMPILED_ROWS or not is_plain or sdp.constant[is_moment].any():
+        return None
+    constants, places = np.unique(sdp.constant[~is_moment], return_inverse=True)
+    slots, counts = (
+        np.empty(len(is_moment), np.uint32),
+        np.bincount(matrix.indices, None, len(sdp.cost)),
+    )
+    slots[is_moment], slots[~is_moment] = matrix.indices, len(counts) + places
+    return (
+        slots,
+        np.append(1 / np.maximum(counts, 1), 0 * constants),
+        np.append(0 * counts, constants),
+    )
+
+
 class _Averaging:
     """Implements `rounds.Lagrangian`. Its z always meets ``matrix.T @ z == cost``."""
 
@@ -47,6 +67,7 @@ class _Averaging:
         self._sdp, self._transposed = sdp, sdp.matrix.T
         self._solve = _normal_solver(sdp.matrix)
         self._z = sdp.matrix @ self._solve(sdp.cost)
+        self._slots = _slots(sdp)
         self._rows = np.zeros(len(sdp.constant))
         is_given = (np.diff(sdp.matrix.indptr) == 0) & (sdp.constant > 0)
         given = np.where(is_given, sdp.constant, np.nan)
@@ -55,28 +76,37 @@ class _Averaging:
         self.steps = _STEPS
         self.penalty = max(float(np.linalg.norm(self._z)), 1e-3) / math.sqrt(len(self._z))
 
-    def _fit(self, factors: Stacks) -> tuple[np.ndarray, np.ndarray]:
-        """Return the moments that fit the factors best, and by how much the blocks miss them."""
-        sdp, rows = self._sdp, self._rows
-        rows[: sdp.equalities] = 0.0
-        for stack, factor in zip(sdp.stacks, factors):
+    def _multiply_out(self, factors: Stacks) -> np.ndarray:
+        self._rows[: self._sdp.equalities] = 0.0
+        for stack, factor in zip(self._sdp.stacks, factors):
             left, right = factor, factor.copy()
             if not stack.is_real:  # Re X + Im X, in real arithmetic
                 left, right = ((1 - 1j) * factor).view(float), right.view(float)
-            np.matmul(left, right.mT, out=stack.view(rows))
-        rows -= sdp.constant
+            np.matmul(left, right.mT, out=stack.view(self._rows))
+        return self._rows
+
+    def _fit(self, factors: Stacks) -> tuple[np.ndarray, np.ndarray]:
+        """Return the moments that fit the factors best, and by how much the blocks miss them."""
+        rows = self._multiply_out(factors)
+        rows -= self._sdp.constant
         x = self._solve(self._transposed @ rows)
-        residual = sdp.matrix @ x
+        residual = self._sdp.matrix @ x
         return x, np.subtract(rows, residual, out=residual)
 
     def moments(self, factors: Stacks) -> np.ndarray:
         return self._fit(factors)[0]
 
     def __call__(self, factors: Stacks) -> tuple[float, Stacks]:
-        z = self._fit(factors)[1]
-        value = float(self._z @ self._rows + self.penalty / 2 * (z @ z))
-        z *= self.penalty
-        z += self._z
+        if self._slots is None:
+            z = self._fit(factors)[1]
+            value = float(self._z @ self._rows + self.penalty / 2 * (z @ z))
+            z *= self.penalty
+            z += self._z
+        else:
+            from hpoly.solvers.native.low_rank.averages import penalize
+
+            z = self._multiply_out(factors)
+            value = penalize(z, *self._slots, self._z, self.penalty)
         products = []
         for stack, factor in zip(self._sdp.stacks, factors):
             own = stack.view(z)

@@ -19,7 +19,7 @@ from hpoly.solvers.settings import Settings
 
 Stacks = list[np.ndarray]  # for each stack of blocks, an array that starts (count, size, ...)
 
-_NEW_COLUMNS, _NEW_LENGTH = 8, 0.1
+_NEW_COLUMNS, _NEW_LENGTH = 16, 0.1
 _DROPPED = 1e-3  # a singular value below this share of the largest
 _PENALTY_FACTOR = 1.5
 _BALANCE = 3.0  # the penalty stays while the primal and dual errors are within this factor
