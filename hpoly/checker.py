@@ -375,6 +375,8 @@ class _State:
         _require(fact.is_equality or not turn, "only an equality can be turned")
         unit = _constant(*map(Decimal, [(1, 0), (0, 1), (-1, 0), (0, -1)][turn]))
         turned = self.ring.add({}, fact.entry(row, row), unit)
+        for other in map(self.fact, step.get("plus", ())):
+            self.ring.add(turned, other.entry(0, 0), _constant(_ONE))
         return self.ring.mean(turned, turned)
 
     def rule_range(self, step: Record) -> None:

@@ -25,6 +25,7 @@ Axis = tuple[Letter, int]  # a variable's real part (0) or imaginary part (1)
 
 _TIGHTENED_TERMS = 1500  # in a model up to this size, finite bounds are improved as well
 _TIGHTENING_ROUNDS = 3
+_SUMMED_TERMS = 30_000
 _LEAST_GAIN = 1e-3  # the share of a range that a step must cut off
 _MARGIN = Fraction(1, 2**40)  # relative; for the rules that the checker wants to hold strictly
 _BISECTIONS = 8
@@ -251,6 +252,24 @@ class _Rules:
             for variable, radius in radii.items():
                 self._set_radius(variable, radius)
 
+    def use_together(self, facts: Sequence[Constraint]) -> None:
+        """Add up the inequalities that curve down in open variables; their sum may be definite."""
+
+        def curves_down(fact: Constraint) -> bool:
+            terms = fact.entries[0].items()
+            signs = {
+                value.real < 0
+                for m, value in terms
+                if len(m) == 2 and m[0] in self.open and is_square(m)
+            }
+            return fact.relation == ">=" and signs == {True}
+
+        chosen = list(filter(curves_down, facts))
+        if len(chosen) > 1 and sum(map(_length, chosen)) <= _SUMMED_TERMS:
+            pairs = [pair for fact in chosen for pair in fact.entries[0].items()]
+            with contextlib.suppress(OverflowError):
+                self.by_ellipsoid(Source(chosen[0], plus=tuple(chosen[1:])), pairs)
+
     def _use_scalar(self, source: Source, pairs: Pairs) -> None:
         for rule in (self.by_leading_power, self.by_intervals, self.by_factors, self.by_ellipsoid):
             with contextlib.suppress(OverflowError):  # a bound beyond the floats is no bound
@@ -310,6 +329,8 @@ def propagate(
             waiting.add(again)
             queue.append(again)
         rules.news.clear()
+    if rules.open:
+        rules.use_together(facts)
     for _ in range(rounds if is_small else 0):
         before = len(rules.steps)
         for fact in facts:

@@ -27,11 +27,15 @@ class Step:
 
 
 class Source(NamedTuple):
-    """A scalar that a fact makes nonnegative: a diagonal entry, or Re(i ** turn * h)."""
+    """A scalar that a fact makes nonnegative: a diagonal entry, or Re(i ** turn * h).
+
+    The inequalities in `plus` are added to it.
+    """
 
     fact: Constraint
     row: int = 0
     turn: int = 0
+    plus: tuple[Constraint, ...] = ()
 
 
 @dataclass(frozen=True, eq=False)

@@ -136,7 +136,8 @@ class _Writer:
         return [self._numbers[fact] for fact in itertools.chain.from_iterable(own)]
 
     def _source(self, source: Source) -> Record:
-        return {"fact": self._numbers[source.fact], "row": source.row, "turn": source.turn}
+        record = {"fact": self._numbers[source.fact], "row": source.row, "turn": source.turn}
+        return record | {"plus": self._factors(*source.plus)} if source.plus else record
 
     def _square(self, gram: Gram) -> Record:
         record = {"facts": self._factors(gram.constraint), "basis": self._basis(gram.monomials)}

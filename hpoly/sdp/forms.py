@@ -34,7 +34,7 @@ def _pair_sums(
 
 @dataclass(frozen=True, eq=False)
 class Forms:
-    """Matrices A_k, each a weighted sum of terms conj(a_p) a_q^T and perhaps a `dense` matrix.
+    """Matrices A_k, each a weighted sum of terms conj(a_p) a_q^T, or else a `dense` matrix.
 
     For X = v v^H a term's value is conj(a_p v) (a_q v). The mirror image of each term is listed
     too, so that the sums are Hermitian.

@@ -153,7 +153,7 @@ def low_voltage_net():
 
 
 @pytest.mark.filterwarnings("ignore")
-@pytest.mark.parametrize("name", ["case5", "case9", "case14", "case30", "case39", "iron losses"])
+@pytest.mark.parametrize("name", ["case6ww", "case9", "case14", "case30", "case39", "iron losses"])
 def test_pandapower_nets_cost_what_runopp_finds(name):
     pytest.importorskip("pandapower")
     import pandapower.networks

@@ -29,7 +29,7 @@ def dense(kind):
         lambda limit: opf.certify("162_ieee_dtc", time_limit=limit),
     ],
 )
-@pytest.mark.parametrize("limit", [0.3, 3])
+@pytest.mark.parametrize("limit", [0.1, 0.4])
 def test_the_limit_holds_on_a_clock_that_ticks_at_each_look(call, limit, monkeypatch):
     class Ticking:
         ticks = itertools.count()

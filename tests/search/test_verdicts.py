@@ -5,7 +5,7 @@ import math
 import numpy as np
 import pytest
 
-from hpoly import ComplexVar, Problem, RealVar, RealVars
+from hpoly import ComplexVar, ComplexVars, Problem, RealVar, RealVars
 
 x, y, t = RealVars(3)
 z, v = ComplexVar(), ComplexVar("v", unit=True)
@@ -131,3 +131,18 @@ def test_advice_names_the_reason(monkeypatch):
     monkeypatch.setattr("hpoly.search.moves.offers.EXTRA_ORDERS", 0)
     text = repr(problem(x * y**2).solve())
     assert "time_limit" not in text and "bounds on the variables" in text
+
+
+def test_an_inaccurate_bound_far_from_its_proof_is_not_reported():
+    w = RealVars(3, bounds=(0, None))
+    prob = problem(((w - [1.87e5, 2.3e4, 5e3]) ** 2).sum(), w[0] * w[1] <= 1e10)
+    result = prob.relax(2, 1).solve()
+    assert result.bound <= 1.87e5**2 * min(10 * max(result.error, 1e-8), 1e-3)
+
+
+def test_moduli_that_bound_a_variable_only_together():
+    w = ComplexVars(2)
+    result = (
+        problem(-(abs(w[0]) ** 2), abs(w[0] + w[1]) <= 1, abs(w[0] - w[1]) <= 1).relax().solve()
+    )
+    assert result.certified_bound == pytest.approx(-1) and result.certificate.verify()

@@ -163,7 +163,7 @@ def test_the_schur_complement_of_factored_matrices():
     from hpoly.solvers.native.gram.pair_sums import pair_sums
 
     rng = np.random.default_rng(5)
-    terms = *rng.integers(4, size=(3, 9)), gaussian(rng, 9)
+    terms = rng.choice([0, 2, 3], 9), *rng.integers(4, size=(2, 9)), gaussian(rng, 9)
     forms = gather_forms(4, 3, terms, gaussian(rng, 4, 3), {1: form(rng, 3)})
     matrices, x, w = [forms.combined(unit) for unit in np.eye(4)], form(rng, 3), form(rng, 3)
     wanted = [[np.trace(a @ x @ b @ w).real for a in matrices] for b in matrices]
