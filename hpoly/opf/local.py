@@ -19,6 +19,7 @@ _LARGEST_FOR_SCIPY = 150  # buses
 _IPOPT = {"tol": 1e-8, "constr_viol_tol": 1e-7, "acceptable_constr_viol_tol": 1e-7}
 _IPOPT |= {"acceptable_iter": 4, "acceptable_compl_inf_tol": 1e-7}
 _IPOPT["mumps_pivot_order"] = 6  # QAMD, which is the fastest of its orderings on grids
+_FINE, _FINE_UNKNOWNS = {"tol": 1e-11}, 3000  # prices need more digits than the cost does
 _AT_LIMIT = 1e-4  # per unit or radians; farther from a limit, a multiplier is only the barrier's
 
 
@@ -69,7 +70,8 @@ class Dispatcher:
     def _ipopt(self) -> Any:
         from hpoly.points.ipopt import Ipopt
 
-        return Ipopt(self._polar, **_IPOPT)
+        is_small = len(self._polar.bounds[0]) <= _FINE_UNKNOWNS
+        return Ipopt(self._polar, **(_IPOPT | _FINE if is_small else _IPOPT))
 
     def _with_scipy(self, start: np.ndarray, deadline: float) -> np.ndarray:
         from scipy import optimize

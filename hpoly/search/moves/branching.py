@@ -17,6 +17,7 @@ from hpoly.search.branching.carriers import find_carriers
 from hpoly.search.branching.polynomial_nodes import PolynomialBrancher
 from hpoly.search.branching.quadratic_nodes import QuadraticBrancher
 from hpoly.search.branching.region import Space
+from hpoly.search.branching.tightening import narrowing, tightened
 from hpoly.search.general import GeneralSearch
 from hpoly.search.moves.narrower_ranges import narrowed, offer_to_narrow
 from hpoly.search.premises import Premises
@@ -29,6 +30,8 @@ _LARGEST_QUADRATIC, _LARGEST_POLYNOMIAL = 150, 40  # variables
 _NODES_WORTH_A_TREE = 10
 _SECONDS_PER_CUBE = 3e-7  # of a quadratic node
 _SECONDS_PER_SHIFTED_TERM = 2e-5  # to rewrite a model exactly in a box's frame
+_NODES_BEFORE_TIGHTENING = 30
+_SLOW_NARROWING = 0.93  # the share of the widths that a pass leaves
 _PROPAGATED_TERMS = 120
 
 
@@ -42,15 +45,18 @@ def _turned_onto_axis(premises: Premises, carrier: Carrier) -> tuple[Premises, A
     return premises.adding([step]), Arc(0.0, 0.0, (imaginary, real))
 
 
+def _has_loose_ranges(quadratic: Quadratic) -> bool:
+    """Tell whether ranges are worth narrowing; products of sides imply what linear facts would."""
+    is_short = quadratic.model.term_count <= _PROPAGATED_TERMS and quadratic.is_real.all()
+    return bool(is_short and len(quadratic.rows) > len(quadratic.sides))
+
+
 def _quadratic_root(
     search: GeneralSearch, quadratic: Quadratic, premises: Premises, facts: list[Constraint]
 ) -> tuple[Premises, Brancher, Node]:
     assert premises.ranges is not None
     variables, frame = search.model.variables, premises.frame
-    # Products of sides imply what linear facts would narrow, and exact propagation is slow.
-    is_short = search.model.term_count <= _PROPAGATED_TERMS and quadratic.is_real.all()
-    is_curved = len(quadratic.rows) > len(quadratic.sides)
-    space = Space(variables, frame, premises.ranges, facts if is_short and is_curved else ())
+    space = Space(variables, frame, premises.ranges, facts if _has_loose_ranges(quadratic) else ())
     carriers = find_carriers(quadratic, frame, np.array([*premises.ranges.radius.values()]))
     region = space.root
     if carriers and quadratic.is_homogeneous and not (frame.domains or frame.fixed):
@@ -83,40 +89,59 @@ def _polynomial_root(
     )
 
 
+def _plant(search: GeneralSearch, premises: Premises, brancher: Brancher, root: Node) -> Tree:
+    def refine(start: np.ndarray) -> None:
+        search.record.add_point(search.local.refine(start))
+
+    model = search.model
+    row = Row("branching", len(model.variables) + 1, Status.STOPPED, -model.sense * math.inf, None)
+    return Tree(search, premises, brancher, root, refine, row)
+
+
+def _grow_quadratic(
+    search: GeneralSearch, quadratic: Quadratic, premises: Premises, facts: list[Constraint]
+) -> Move:
+    """Grow a tree. Where ranges matter and it doesn't end soon, tighten them and start again."""
+    offer = Offer(_SECONDS_PER_CUBE * quadratic.size**3, is_sure=True)
+    yield offer
+    tree = _plant(search, *_quadratic_root(search, quadratic, premises, facts))
+    may_restart = _has_loose_ranges(quadratic)
+    while tree.is_open:
+        yield offer
+        tree.advance()
+        if may_restart and tree.is_open and search.nodes > _NODES_BEFORE_TIGHTENING:
+            premises, facts = narrowed(search, premises)
+            may_restart, share = False, 0.0
+            while share < _SLOW_NARROWING and premises.ranges is not None:
+                yield offer
+                ranges = tightened(search.model, premises.frame, facts, premises.ranges)
+                share, premises = (
+                    narrowing(premises.ranges, ranges),
+                    replace(premises, ranges=ranges),
+                )
+            tree = _plant(search, *_quadratic_root(search, quadratic, premises, facts))
+
+
 def branching(search: GeneralSearch) -> Move:
-    """Grow one tree. While a range is missing, try again after each better point."""
+    """Grow a tree. While a range is missing, try again after each better point."""
     model, record, level = search.model, search.record, math.nan
     if not 0 < len(model.variables) <= _LARGEST_QUADRATIC:
         return
     quadratic = as_quadratic(model, search.domains.frame)
-    while quadratic or len(model.variables) <= _LARGEST_POLYNOMIAL:
-        if record.point_level == level:
+    if quadratic is None and len(model.variables) > _LARGEST_POLYNOMIAL:
+        return
+    while True:
+        while record.point_level == level:
             yield WAIT
-            continue
         yield offer_to_narrow(search) if not model.forms else Offer(0.0, is_partial=True)
         level = record.point_level
         premises, facts = narrowed(search, with_phases_fixed(model, search.domains))
-        if premises.ranges is None or not premises.ranges.is_bounded:
-            continue
-        if quadratic:
-            seconds = _SECONDS_PER_CUBE * quadratic.size**3
-            yield Offer(seconds)
-            premises, brancher, root = _quadratic_root(search, quadratic, premises, facts)
-        else:
-            premises, brancher, root = yield from _polynomial_root(search, premises, facts)
-            seconds = 0.0
-        row = Row(
-            "branching", len(model.variables) + 1, Status.STOPPED, -model.sense * math.inf, None
-        )
-        tree = Tree(
-            search,
-            premises,
-            brancher,
-            root,
-            lambda start: record.add_point(search.local.refine(start)),
-            row,
-        )
-        while tree.is_open:
-            yield Offer(seconds, is_sure=quadratic is not None)
-            tree.advance()
+        if premises.ranges is not None and premises.ranges.is_bounded:
+            break
+    if quadratic is not None:
+        yield from _grow_quadratic(search, quadratic, premises, facts)
         return
+    tree = _plant(search, *(yield from _polynomial_root(search, premises, facts)))
+    while tree.is_open:
+        yield Offer(0.0)
+        tree.advance()
