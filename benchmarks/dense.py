@@ -27,7 +27,7 @@ ROWS: dict[str, tuple[Any, tuple[Any, ...], dict[str, Any]]] = {
     **{f"signs, order 2, {n}": (instances.sign_form, (n,), {"d": 2}) for n in (30, 60)},
     "unit quartic 15": (instances.quartic, (15,), {}),
     "sphere quartic 15": (instances.quartic, (15, True), {"hierarchy": "conjugate"}),
-    "unit form, normal, 30": (instances.unit_form, (30,), {"normal": 1}),
+    "unit form, normal, 30": (instances.unit_form, (30, 0, True), {"normal": 1}),
 }
 _LARGEST_FOR_PEERS = 200
 

@@ -21,10 +21,11 @@ def hermitian(seed: int, n: int) -> np.ndarray:
     return own + own.conj().T
 
 
-def unit_form(n: int, seed: int = 0) -> Problem:
-    """Return min z^H Q z with abs(z) = 1."""
+def unit_form(n: int, seed: int = 0, is_affine: bool = False) -> Problem:
+    """Return min z^H Q z with abs(z) = 1, and if `is_affine`, with a linear term too."""
     z = ComplexVars(n, unit=True)
-    return Problem().minimize(z.conj() @ hermitian(seed, n) @ z)
+    linear = 2 * (gaussian(seed, n) @ z).real if is_affine else 0
+    return Problem().minimize(z.conj() @ hermitian(seed, n) @ z + linear)
 
 
 def sign_form(n: int, seed: int = 0) -> Problem:

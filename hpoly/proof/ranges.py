@@ -55,7 +55,11 @@ class Ranges:
         for letter in ranges.radius:
             if values := frame.domains.get(letter, letter.domain).values:
                 ranges.set_values(letter, values)
-            elif letter & UNIT or letter in frame.units:
+            elif (
+                letter & UNIT
+                or letter in frame.units
+                or (letter in frame.fixed and not letter & REAL)
+            ):
                 ranges.radius[letter] = 1.0
         return ranges
 

@@ -13,7 +13,7 @@ METHODS = ("moment", "gram", "low-rank")
 _FLOPS_A_SECOND, _SECONDS_PER_ENTRY = 2e10, 1e-8
 _MOMENT_ITERATIONS, _GRAM_ITERATIONS, _LOW_RANK_STEPS = 30, 18, 500
 _STEPS_ON_SPHERES, _PENALIZED_STEPS = 500, 3000
-_STEPS_FOR_CONSTRAINTS = 5  # times as many, with equalities or scalar inequalities
+_STEPS_FOR_CONSTRAINTS = 5  # times as many, with equalities or several blocks
 _SECONDS_PER_ITERATION, _SECONDS_PER_STEP = 1e-3, 2e-4
 _CONE_FLOPS = 100  # times the cube of a real block's order, in one iteration
 _SECONDS_PER_ROW = 1e-6
@@ -21,6 +21,7 @@ _SECONDS_PER_ROW = 1e-6
 _QUICK_SECONDS = 0.1  # below this the moment form stays, as the most accurate
 _GRAM_GAIN, _LOW_RANK_GAIN = 2.0, 4.0
 _LOW_RANK_SECONDS = 3.0  # below this an interior-point method stays
+_LARGE_BLOCK = 20  # many blocks suit low rank if all are so large, and nothing else constrains them
 _DOMINANT_SHARE = 0.15  # of all entries, in the largest block; among many blocks low rank is slow
 
 
@@ -69,7 +70,7 @@ def costs(shape: Shape) -> dict[str, Cost]:
     iteration = float((shape.fronts**3).sum()) / 3 / _FLOPS_A_SECOND + squares * _SECONDS_PER_ENTRY
     iteration += shape.terms * _SECONDS_PER_ROW
     step = _SECONDS_PER_STEP + (rows + shape.terms) * _SECONDS_PER_ENTRY
-    if shape.equalities or shape.sizes.min(initial=2) == 1:
+    if shape.equalities or len(shape.sizes) > 1:
         step *= _STEPS_FOR_CONSTRAINTS
     extra_terms = max(shape.terms - rows, 0.0)
     return {
@@ -112,5 +113,6 @@ def best_method(shape: Shape) -> str:
     each = costs(shape)
     method = interior_method(each)
     is_dominant = shape.sizes.max(initial=0) ** 2 >= _DOMINANT_SHARE * (shape.sizes**2).sum()
+    is_dominant |= not shape.equalities and bool((shape.sizes >= _LARGE_BLOCK).all())
     least = max(_LOW_RANK_SECONDS, _LOW_RANK_GAIN * each["low-rank"].seconds)
     return "low-rank" if is_dominant and each[method].seconds > least else method

@@ -17,6 +17,7 @@ from hpoly.search.verdict import Ending
 
 _GAIN_WEIGHT = 6.0  # how many times more time a move gets whose last step closed the whole gap
 _MEMORY = 0.5  # the share of its earlier gain that a move keeps at each step
+_MOST_IDLE = 4
 _FILLER_WEIGHT, _SURE_WEIGHT = 0.15, 10.0
 _ESTIMATE_SLACK = 3.0  # a step that is this much over the time left may still give a bound
 _PROOF_SECONDS, _PROOF_FACTOR = 10.0, 3.0  # spent on a proof, once a claim has survived
@@ -51,11 +52,13 @@ class _Entry:
     offer: Offer = Offer(0.0, is_partial=True)
     spent: float = 0.0
     gain: float = 0.0
+    idle: int = 0  # steps in a row that gained nothing
 
     @property
     def priority(self) -> float:
         """The time that the move will have had, less for one that has been gaining."""
         weight = _FILLER_WEIGHT if self.offer.is_filler else 1 + _GAIN_WEIGHT * self.gain
+        weight /= 1 + min(self.idle, _MOST_IDLE)
         weight += _SURE_WEIGHT * self.offer.is_sure
         return (self.spent + self.offer.seconds) / weight
 
@@ -89,6 +92,7 @@ class _Scheduler:
         if not offer.is_partial and offer != WAIT:
             gain = _gain(before, record.proved_level, record.point_level)
             entry.gain = max(gain, _MEMORY * entry.gain)
+            entry.idle = 0 if gain or offer.is_filler else entry.idle + 1
 
     def _choose(self) -> _Entry | None:
         for entry in [entry for entry in self._entries if entry.offer == WAIT]:

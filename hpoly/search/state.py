@@ -22,7 +22,7 @@ from hpoly.search.run import Request, run
 from hpoly.solvers.settings import Settings
 
 _KEPT_PROGRAMS = 3
-_LOW_RANK_SLACK = 6.0  # times its estimate
+_LOW_RANK_SLACK = 5.0  # times its estimate
 
 
 class Search(Generic[Point]):
