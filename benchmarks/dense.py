@@ -55,7 +55,7 @@ def with_hpoly(name: str) -> Row:
         problem = build(*arguments)
         relaxation = problem.relax(**options)
         result = relaxation.solve()
-    row = {"seconds": time.perf_counter() - start, "peak_gb": harness.peak_gb()}
+    row: Row = {"seconds": time.perf_counter() - start, "peak_gb": harness.peak_gb()}
     if result.method == "gram":  # about 30 products of blocks, and the Schur complement
         size, count = relaxation.max_block, len(problem.constraints)
         flops[0] = result.iterations * (240 * size**3 + 8 * count**2 * size + count**3 / 3)

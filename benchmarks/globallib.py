@@ -44,7 +44,7 @@ def with_hpoly(model: Row, seconds: float) -> Row:
     harness.warm_up()
     start = time.perf_counter()
     result = problem(model).solve(_GAP, seconds)
-    row = {"seconds": time.perf_counter() - start, "closed": result.status == "optimal"}
+    row: Row = {"seconds": time.perf_counter() - start, "closed": result.status == "optimal"}
     row |= {"value": result.value, "bound": result.certified_bound, "nodes": result.nodes}
     holds = result.certificate is None or result.certificate.verify()
     return row | {"proved": result.proved and holds, "holds": holds}

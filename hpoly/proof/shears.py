@@ -84,9 +84,9 @@ def straighten(objective: Terms, centre: dict[Letter, float]) -> tuple[Terms, li
             return None
     if len(steps) == moves:
         return None
-    size = max(abs(polynomial.get((), 0)), 1)
+    size = max(abs(polynomial.get((), Fraction(0))), Fraction(1))
     for x in centre:  # each highest power gets a coefficient near the value at the centre
-        if top := max((m for m in polynomial if set(m) == {x}), key=len, default=()):
+        if top := (x,) * max((len(m) for m in polynomial if set(m) == {x}), default=0):
             scale = 2.0 ** round(math.log2(size / abs(polynomial[top])) / len(top))
             steps.append(Shear(x, {(x,): scale}))
             polynomial = _substituted(polynomial, steps[-1])

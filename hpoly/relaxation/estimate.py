@@ -125,18 +125,18 @@ def estimate(program: Program, structure: Structure, reduced: bool = True) -> Si
         and len(unknowns) <= _COUNTED_BLOCKS
     ):
         unknowns = _counted_moments(program, blocks, reduced and program.has_real_coefficients)
-    moments, build_bytes = math.fsum(unknowns), rows * _BYTES_PER_ROW + terms * _BYTES_PER_TERM
+    total, build_bytes = math.fsum(unknowns), rows * _BYTES_PER_ROW + terms * _BYTES_PER_TERM
     # Blocks that overlap share moments, so the Gram form has more unknowns than the count says.
-    shared = moments - max(unknowns, default=0.0)
+    own = max(unknowns, default=0.0)
     shape = Shape(
         np.array(sizes, float),
         np.full(len(sizes), is_real),
         np.array(unknowns, float),
-        moments - shared,
+        own,
         equalities,
         terms,
     )
     method = best_method(shape)
     cost = costs(shape)[method]
     seconds = cost.seconds + (method != "moment") * rows * _SECONDS_TO_BUILD_AND_PROVE_A_ROW
-    return Size(rows, moments, build_bytes, cost.bytes, seconds, method)
+    return Size(rows, total, build_bytes, cost.bytes, seconds, method)

@@ -203,7 +203,9 @@ def rewrite(stated: Model) -> Rewriting:
     rewriting = Rewriting(plain, variables, written, root_sign, derived, {}, domains)
 
     rest = Model({}, sense, constraints)
-    if not graphs.completions and len(guards) <= 1 and (new := rewriter.as_ratio(objective, rest)):
+    in_constraints = all_letters(Model({}, 1, stated.constraints).variables)
+    is_simple = not (graphs.completions or rewriter.domains(in_constraints)[0])
+    if is_simple and (new := rewriter.as_ratio(objective, rest)):
         images = dict(zip(constraints, new.model.constraints))
         derived = {
             c: [(images[d], f * new.factor) for d, f in parts] for c, parts in derived.items()

@@ -42,16 +42,18 @@ def gap_scale(unit: float, value: float) -> float:
     return max(abs(value), unit)
 
 
-def _scale_of_square(unit: float, gap: float, value: float) -> float:
-    """Return a scale in which a square's gap is at least its root's; no root is below zero."""
-    root = math.sqrt(max(value, 0.0))
-    return unit if root <= gap * math.sqrt(unit) else root * max(root, math.sqrt(unit))
+def _scale_of_square(unit: float, gap: float, sense: int, value: float) -> float:
+    """Return a scale in which a square's gap is at least its root's."""
+    root, least = math.sqrt(max(value, 0.0)), gap * math.sqrt(unit)
+    if sense > 0 and root <= least:  # no root is below zero
+        return unit
+    return max(root, least, 1e-150) * max(root, math.sqrt(unit))
 
 
 def new_record(model: Model, gap: float = MINIMIZER_GAP) -> Record[Feasible]:
     """Return the empty record of a model."""
-    if model.is_square and model.sense > 0:
-        return Record(model, functools.partial(_scale_of_square, model.unit, gap))
+    if model.is_square:
+        return Record(model, functools.partial(_scale_of_square, model.unit, gap, model.sense))
     return Record(model, functools.partial(gap_scale, model.unit))
 
 

@@ -88,7 +88,10 @@ def with_phases_fixed(model: Model, premises: Premises) -> Premises:
     Among discrete variables one is fixed if all turn together. The `premises` may hold no fact
     that the model doesn't, since it might lack the symmetry.
     """
-    frame, charges = premises.frame, _charges(model, premises)
+    frame = premises.frame
+    if not (frame.domains or any(map(frame.is_unit, model.variables))):
+        return premises
+    charges = _charges(model, premises)
     turning = [z for z in model.variables if not z & REAL and z not in frame.domains]
     turning.sort(key=lambda z: not frame.is_unit(z))
     symmetries = {z: dict.fromkeys(turning, 1) for z in turning[:1]}

@@ -18,6 +18,7 @@ from hpoly.search.branching.cuts import Cuts, Pair
 from hpoly.search.branching.region import Halves, Region, Space
 from hpoly.search.tree import Division, Node, empty_node
 from hpoly.solvers.native.gram import small
+from hpoly.solvers.native.threads import Team
 
 _ROOT_ROUNDS, _SURE_ROOT_ROUNDS, _NODE_ROUNDS = 15, 8, 3
 _NEW_PRODUCTS = 4  # in a round, times the order of the matrix
@@ -253,7 +254,7 @@ class QuadraticBrancher:
     def divide(self, node: Node, enough: float, deadline: float) -> Division | None:
         """See `tree.Brancher`."""
         halves = self._halves(node.state)
-        with np.errstate(all="ignore"):
+        with np.errstate(all="ignore"), Team():  # BLAS's threads only slow such small blocks
             first, second = (
                 self.solve(own, prefix, node.state, enough) for prefix, own in halves.parts
             )

@@ -12,6 +12,7 @@ from hpoly.search.scheduler import WAIT, Move, Offer
 
 _SECONDS_PER_TERM = 2e-4
 _LARGEST_POLYTOPE = 200  # variables
+_MOST_DENSE_TERMS = 10_000  # beyond this, dense constraints aren't multiplied out for ranges
 _ROUNDS = 3
 _CUTOFF_SLACK = 1e-4  # relative; it leaves the best point inside
 
@@ -23,7 +24,8 @@ def narrowed(search: GeneralSearch, premises: Premises) -> tuple[Premises, list[
     premises = replace(premises, ranges=ranges)
     if ranges.is_bounded and model.forms:
         return premises, []
-    facts = [each for each in model.constraints if each not in premises.frame.restated]
+    known = model.constraints if model.term_count <= _MOST_DENSE_TERMS else model.sparse_constraints
+    facts = [each for each in known if each not in premises.frame.restated]
     if record.point is not None and any(model.objective):
         level = (
             record.point_level
