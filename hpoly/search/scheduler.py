@@ -18,7 +18,8 @@ from hpoly.search.verdict import Ending
 _GAIN_WEIGHT = 6.0  # how many times more time a move gets whose last step closed the whole gap
 _MEMORY = 0.5  # the share of its earlier gain that a move keeps at each step
 _MOST_IDLE = 4
-_FILLER_WEIGHT, _SURE_WEIGHT = 0.15, 10.0
+_FILLER_WEIGHT = 0.15
+_SURE_WEIGHT, _SURE_SECONDS = 40.0, 5.0  # a tree goes first, but one that drags on shares the time
 _ESTIMATE_SLACK = 3.0  # a step that is this much over the time left may still give a bound
 _PROOF_SECONDS, _PROOF_FACTOR = 10.0, 3.0  # spent on a proof, once a claim has survived
 
@@ -59,7 +60,8 @@ class _Entry:
         """The time that the move will have had, less for one that has been gaining."""
         weight = _FILLER_WEIGHT if self.offer.is_filler else 1 + _GAIN_WEIGHT * self.gain
         weight /= 1 + min(self.idle, _MOST_IDLE)
-        weight += _SURE_WEIGHT * self.offer.is_sure
+        if self.offer.is_sure:
+            weight += _SURE_WEIGHT / (1 + (self.spent / _SURE_SECONDS) ** 2)
         return (self.spent + self.offer.seconds) / weight
 
 
