@@ -28,6 +28,7 @@ _TIGHTENING_ROUNDS = 3
 _SUMMED_TERMS = 30_000
 _LEAST_GAIN = 1e-3  # the share of a range that a step must cut off
 _MARGIN = Fraction(1, 2**40)  # relative; for the rules that the checker wants to hold strictly
+_NEARLY_ZERO = Fraction(1, 2**40)  # stands for a bound of 0 on a product, which isn't strict
 _BISECTIONS = 8
 
 
@@ -189,14 +190,14 @@ class _Rules:
             if unknown > (bounds[at] is None) or not value.real:
                 continue
             # The term must be at least `needed`, so it is for x^k times the other factors.
-            needed = ((bounds[at] or 0) - total) / abs(Fraction(value.real))
+            needed = ((bounds[at] or 0) - total) / abs(Fraction(value.real)) or -_NEARLY_ZERO
             for variable in sorted(set(monomial)):
                 low, high = ranges.interval(tuple(a for a in monomial if a != variable))
                 low, high = (low, high) if value.real > 0 else (-high, -low)
                 sign = 1 if high > 0 else -1
                 near, far = (low, high) if sign > 0 else (-high, -low)
                 divisor = far if needed > 0 else near
-                if near >= 0 and needed and 0 < divisor < math.inf:
+                if near >= 0 and 0 < divisor < math.inf:
                     least = Fraction(needed / divisor)
                     self._bound_power(source, variable, monomial.count(variable), sign, least)
 

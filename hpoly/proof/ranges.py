@@ -78,6 +78,11 @@ class Ranges:
         """Whether every variable has a radius."""
         return math.inf not in self.radius.values()
 
+    @property
+    def is_empty(self) -> bool:
+        """Whether two sides have crossed."""
+        return any(self.side(z, part, 1) + self.side(z, part, -1) < 0 for z, part, _ in self.sides)
+
     def side(self, variable: Letter, part: int, sign: int) -> float:
         """Return a bound on sign times a part of a variable."""
         return min(self.sides.get((variable, part, sign), math.inf), self.radius[variable])

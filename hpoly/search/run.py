@@ -109,6 +109,8 @@ class _Run:
             math.isinf(outcome.certified) or answer.method == "low-rank"
         ):
             return True
+        if answer.status == Status.UNBOUNDED and not answer.iterations:  # by its structure alone
+            return True
         is_close = answer.status == Status.OPTIMAL or answer.error <= ACCEPTABLE * tol
         # Another scaling may help a proof that is loose, but not one that lacks a range.
         return is_close and (outcome.is_backed or outcome.certified is None or tol > _LOOSE_TOL)

@@ -30,7 +30,7 @@ from hpoly.search.verdict import Ending
 
 _OPENING_SHARE = 0.25  # of the budget; a dearer first relaxation waits its turn
 _PATIENCE = 1.0  # later steps look for points too
-_FIRST_STARTS, _STARTS_SHARE = 6, 0.1
+_FIRST_STARTS, _STARTS_SHARE = 3, 0.1
 
 
 def _first_relaxation(search: GeneralSearch) -> None:

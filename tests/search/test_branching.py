@@ -107,7 +107,9 @@ def test_a_bad_domain_is_refused(make):
         make()
 
 
-@pytest.mark.parametrize("name", ["ex5_2_2_case3", "harker", "st_rv1", "ex2_1_10", "ex7_3_3"])
+@pytest.mark.parametrize(
+    "name", ["ex5_2_2_case3", "harker", "st_rv1", "ex2_1_10", "ex7_3_3", "ex9_2_5"]
+)
 def test_globallib_models(shared, name):
     from benchmarks.globallib import problem
 
@@ -116,3 +118,12 @@ def test_globallib_models(shared, name):
     best = model["optimum"]
     result = problem(model).solve()
     assert result.proved and result.value == pytest.approx(best, rel=1e-5)
+
+
+def test_a_bilevel_problem_whose_multipliers_have_no_range():
+    """The follower takes the y in [0, 1] nearest to x, and is also held to 2 y >= 0."""
+    x, (y, slack, up, down, again) = RealVar(bounds=(-1, 2)), RealVars(5, bounds=(0, None))
+    problem = Problem().minimize((x - 0.2) ** 2 + (y - 0.8) ** 2)
+    problem.subject_to(y + slack == 1, y - x + up - down - 2 * again == 0)
+    result = problem.subject_to(up * slack == 0, down * y == 0, again * y == 0).solve()
+    assert result.proved and result.value == pytest.approx(0.18) and result.certificate.verify()

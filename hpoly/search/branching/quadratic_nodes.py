@@ -186,6 +186,7 @@ class QuadraticBrancher:
                 return worst, True
         return (int((scores * is_open).argmax()), False) if is_open.any() else None
 
+    @np.errstate(all="ignore")
     def _suggests(self, means: np.ndarray, enough: float) -> bool:
         """Tell whether a node's mean is worth a local solve."""
         quadratic = self.quadratic
@@ -197,6 +198,7 @@ class QuadraticBrancher:
         is_drawn = hash(float(abs(means).sum())) % 1009 < _START_SHARE * 1009
         return bool(is_drawn or (is_better and (failures <= _NEARLY_FEASIBLE * sizes).all()))
 
+    @np.errstate(all="ignore")
     def solve(
         self, region: Region, prefix: tuple[Step, ...], parent: _State | None, enough: float
     ) -> Node:
@@ -254,7 +256,7 @@ class QuadraticBrancher:
     def divide(self, node: Node, enough: float, deadline: float) -> Division | None:
         """See `tree.Brancher`."""
         halves = self._halves(node.state)
-        with np.errstate(all="ignore"), Team():  # BLAS's threads only slow such small blocks
+        with Team():  # BLAS's threads only slow such small blocks
             first, second = (
                 self.solve(own, prefix, node.state, enough) for prefix, own in halves.parts
             )

@@ -139,9 +139,7 @@ class Space:
         if not self._facts:
             return region, ()
         ranges = propagate(self._facts, self.ranges(region), rounds=1)
-        if any(
-            ranges.side(z, part, 1) + ranges.side(z, part, -1) < 0 for z, part, _ in ranges.sides
-        ):
+        if ranges.is_empty:
             return None, ranges.steps
         is_discrete = np.isin(np.arange(len(self.variables)), list(region.kept))[:, None]
         low, high = (

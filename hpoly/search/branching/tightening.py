@@ -36,8 +36,7 @@ def tightened(model: Model, frame: Frame, facts: Sequence[Constraint], ranges: R
         cost[0, at] = cost[at, 0] = -sign / 2
         space = Space(model.variables, frame, ranges)
         brancher = QuadraticBrancher(replace(quadratic, cost=cost), space, [], rounding)
-        with np.errstate(all="ignore"):
-            node = brancher.solve(space.root, (), state, math.inf)
+        node = brancher.solve(space.root, (), state, math.inf)
         state = node.state or state
         if -math.inf < -node.level < ranges.side(letter, 0, sign) - _LEAST_GAIN * width:
             fact = side_fact(letter, 0, sign, -node.level)

@@ -7,12 +7,13 @@ from dataclasses import replace
 import numpy as np
 
 from hpoly.algebra.constraint import Constraint
-from hpoly.algebra.letters import Terms
+from hpoly.algebra.letters import REAL, Terms
 from hpoly.points.discrete import Rounding
 from hpoly.proof.sectors import Arc, Carrier, linear_terms
 from hpoly.proof.steps import Rotate
 from hpoly.relaxation.quadratic import Quadratic, as_quadratic
 from hpoly.sdp.solution import Status
+from hpoly.search.branching import open_sides
 from hpoly.search.branching.carriers import find_carriers
 from hpoly.search.branching.polynomial_nodes import PolynomialBrancher
 from hpoly.search.branching.quadratic_nodes import QuadraticBrancher
@@ -63,8 +64,7 @@ def _quadratic_root(
         premises, arc = _turned_onto_axis(premises, carriers[0])
         region = replace(region, arcs={0: arc})
     brancher = QuadraticBrancher(quadratic, space, carriers, Rounding(variables, frame))
-    with np.errstate(all="ignore"):
-        root = brancher.solve(region, (), None, enough_level(search, premises))
+    root = brancher.solve(region, (), None, enough_level(search, premises))
     if root.state is not None:
         search.record.add_point(search.local.refine(root.state.means))
     return premises, brancher, root
@@ -135,13 +135,24 @@ def branching(search: GeneralSearch) -> Move:
             yield WAIT
         yield offer_to_narrow(search) if not model.forms else Offer(0.0, is_partial=True)
         level = record.point_level
-        premises, facts = narrowed(search, with_phases_fixed(model, search.domains))
-        if premises.ranges is not None and premises.ranges.is_bounded:
+        fixed = with_phases_fixed(model, search.domains)
+        # Facts about complex variables could break the symmetry that a carrier may yet use.
+        is_real = fixed is search.domains and all(x & REAL for x in model.variables)
+        premises, facts = narrowed(search, search.premises if is_real else fixed)
+        ranges = premises.ranges
+        assert ranges is not None
+        if ranges.is_bounded or (quadratic and open_sides.suits(model, ranges)):
             break
-    if quadratic is not None:
+    if quadratic is not None and ranges.is_bounded:
         yield from _grow_quadratic(search, quadratic, premises, facts)
         return
-    tree = _plant(search, *(yield from _polynomial_root(search, premises, facts)))
+    if quadratic is None:
+        tree = _plant(search, *(yield from _polynomial_root(search, premises, facts)))
+    else:
+        brancher = open_sides.OpenBrancher(model, premises.frame, facts)
+        tree = _plant(
+            search, premises, brancher, brancher.solve(ranges, [], enough_level(search, premises))
+        )
     while tree.is_open:
-        yield Offer(0.0)
+        yield Offer(0.0, is_sure=quadratic is not None)
         tree.advance()

@@ -35,12 +35,12 @@ def narrowed(search: GeneralSearch, premises: Premises) -> tuple[Premises, list[
         premises, cutoff = premises.cut_off(model, level)
         facts.append(cutoff)
     assert premises.ranges is not None
-    ranges = propagate(facts, premises.ranges)
+    ranges = propagate(facts, premises.ranges, rounds=1)
     for _ in range(_ROUNDS if len(model.variables) <= _LARGEST_POLYTOPE else 0):
         before, ranges = ranges, polytope_ranges(facts, ranges)
         if len(ranges.steps) == len(before.steps):
             break
-        ranges = propagate(facts, ranges)
+        ranges = propagate(facts, ranges, rounds=1)
     return replace(premises, ranges=ranges), facts
 
 
