@@ -30,6 +30,7 @@ ROWS: dict[str, tuple[Any, tuple[Any, ...], dict[str, Any]]] = {
     "unit form, normal, 30": (instances.unit_form, (30, 0, True), {"normal": 1}),
 }
 _LARGEST_FOR_PEERS = 200
+_TOL = 5e-7  # so that the proved bound is within the peers' 1e-6
 
 
 def _matrix_product_rate() -> float:
@@ -54,7 +55,7 @@ def with_hpoly(name: str) -> Row:
     with mock.patch.object(rounds, "held", counted):
         problem = build(*arguments)
         relaxation = problem.relax(**options)
-        result = relaxation.solve()
+        result = relaxation.solve(tol=_TOL)
     row: Row = {"seconds": time.perf_counter() - start, "peak_gb": harness.peak_gb()}
     if result.method == "gram":  # about 30 products of blocks, and the Schur complement
         size, count = relaxation.max_block, len(problem.constraints)

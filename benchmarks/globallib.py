@@ -56,6 +56,7 @@ def with_scip(model: Row, seconds: float) -> Row:
 
     start, scip = time.perf_counter(), pyscipopt.Model()
     scip.hideOutput()
+    os.dup2(os.open(os.devnull, os.O_WRONLY), 2)  # its LP solver prints all the same
     x, level = [scip.addVar(lb=low, ub=high) for low, high in model["bounds"]], scip.addVar(lb=None)
     scip.addConss(_constraints(model, x))
     excess = level - _polynomial(model["objective"], x)

@@ -102,6 +102,8 @@ def estimate(program: Program, structure: Structure, reduced: bool = True) -> Si
         lengths = (
             [1] if constraint == MOMENT else [*map(len, program.conditions[constraint].entries)]
         )
+        if not any(lengths):  # the basis has made it 0 == 0
+            continue
         rows += count * len(words) ** 2 * len(lengths)
         terms += count * len(words) ** 2 * sum(lengths)
         if constraint != MOMENT and program.support.constraints[constraint].is_equality:

@@ -9,7 +9,7 @@ from hpoly._clock import checkpoint
 
 Function = Callable[[np.ndarray], tuple[float, np.ndarray]]
 
-_MEMORY = 8
+_MEMORY = 6
 _DECREASE = 1e-4  # the share of the slope that a step must realize
 _ROUND_OFF = 1e-13  # within this of the value, a step is judged by its slope alone
 _TRIALS = 20

@@ -21,6 +21,7 @@ Stacks = list[np.ndarray]  # for each stack of blocks, an array that starts (cou
 
 _NEW_COLUMNS, _NEW_LENGTH = 16, 0.1
 _DROPPED = 1e-3  # a singular value below this share of the largest
+_GRADIENT_SHARE = 0.3
 _PENALTY_FACTOR = 1.5
 _BALANCE = 3.0  # the penalty stays while the primal and dual errors are within this factor
 _PATIENCE, _ROUNDS_PER_ITERATION = 40, 3
@@ -147,7 +148,9 @@ class _Rounds:
                 0 if is_real else 1j * generator.normal(size=shape)
             )
             self._factors.append(held(factor / (2 * diagonal.shape[1]) ** 0.5, diagonal)[0])
-        self._tolerance = 0.0
+        # A gradient g moves the least eigenvalue by about g / sqrt(trace).
+        lines = sum(diagonal.size for diagonal in lagrangian.diagonals)
+        self._tolerance = _GRADIENT_SHARE * settings.tol * math.sqrt(lines)
 
     def take(self, number: int) -> Iterate:
         lagrangian, settings = self._lagrangian, self._settings
@@ -182,7 +185,8 @@ class _Rounds:
             lagrangian.penalty *= _PENALTY_FACTOR
         elif errors.dual > _BALANCE * errors.primal:
             lagrangian.penalty /= _PENALTY_FACTOR
-        self._tolerance = min(gradient, 1e-3 * settings.tol * size)
+        if gradient <= self._tolerance:
+            self._tolerance /= 4
         return Iterate(factors, multipliers, on_diagonal, max(errors))
 
 
