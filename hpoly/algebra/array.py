@@ -187,6 +187,19 @@ def _sparse_callers(frame: FrameType | None) -> Iterator[str]:
         frame = frame.f_back
 
 
+def is_sparse_operator(frame: FrameType) -> bool:
+    """Tell whether an operator of `scipy.sparse` is calling, and refuse its other functions.
+
+    Its operators hand over to ours only if the operand converts to a single object.
+    """
+    callers = list(_sparse_callers(frame))
+    if callers and not any(name.endswith("__") and name != "__init__" for name in callers):
+        raise OperandError(
+            f"SciPy's sparse {callers[-1]}() can't take polynomials; use @, or .toarray() first"
+        )
+    return bool(callers)
+
+
 class _Items(np.ndarray):
     """What ``A.dot(z)`` and ``np.r_[z, u]`` return, since NumPy doesn't hand those over.
 
@@ -263,14 +276,8 @@ class PolynomialArray(Expression):
         return PolynomialArray(item) if isinstance(item, np.ndarray) else item
 
     def __array__(self, dtype: Any = None, copy: Any = None) -> np.ndarray:
-        callers = list(_sparse_callers(sys._getframe(1)))
-        if any(name.endswith("__") and name != "__init__" for name in callers):
-            # SciPy's operators hand over to ours only if the operand converts to a 0-d object.
+        if is_sparse_operator(sys._getframe(1)):
             return np.empty((), dtype=object)
-        if callers:
-            raise OperandError(
-                f"SciPy's sparse {callers[-1]}() can't take polynomials; use @, or .toarray() first"
-            )
         items = self._items.astype(dtype or object)
         return items.view(_Items) if items.dtype == object else items
 

@@ -3,6 +3,7 @@
 import contextlib
 import functools
 import operator
+import sys
 from collections.abc import Callable, Iterator
 from typing import Any
 
@@ -14,6 +15,7 @@ from hpoly.algebra.array import (
     PolynomialArray,
     as_items,
     broadcast,
+    is_sparse_operator,
     matmul,
     matrix_inequality,
     refuse_masked,
@@ -154,6 +156,8 @@ def _holds_array(value: Any) -> bool:
 def apply_function(function: Callable[..., Any], args: tuple[Any, ...], options: Any) -> Any:
     """Carry out a NumPy function that has an expression among its arguments."""
     name = function.__name__
+    if name == "atleast_2d" and is_sparse_operator(sys._getframe(2)):  # as in SciPy 1.13
+        return np.empty((1, 1), dtype=object)
     if name in _OWN_FUNCTIONS:
         with _as_model_error(name):
             return _OWN_FUNCTIONS[name](*args, **options)

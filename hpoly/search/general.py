@@ -151,7 +151,9 @@ class GeneralSearch(Search[Feasible]):
         for point in reversed(points):
             record.add_point(point)
         if is_best:
-            self.listed = points
+            # Random starts can miss an isolated minimizer that an earlier search found.
+            optimal = sum(map(is_optimal, points))
+            self.listed = points + self.listed if optimal > 1 else points
         outcome.times["points"] = now() - start
 
     def centred_at(self, centre: np.ndarray, premises: Premises) -> Premises:

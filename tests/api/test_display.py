@@ -126,7 +126,7 @@ def test_pictures_hold_the_data():
 def test_a_notebook_runs():
     nbclient, nbformat = pytest.importorskip("nbclient"), pytest.importorskip("nbformat")
     cells = [
-        "from hpoly import *; from hpoly import plot\nz = ComplexVars(2)\n"
+        "%matplotlib inline\nfrom hpoly import *; from hpoly import plot\nz = ComplexVars(2)\n"
         "prob = Problem().minimize(z[0].real).subject_to(abs(z) <= 1); prob",
         "prob.relax(2, 1)",
         "prob.solve()",

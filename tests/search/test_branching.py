@@ -47,7 +47,7 @@ def test_a_global_phase_is_fixed_within_the_proof(kind):
     if z is None:
         z = ComplexVars(3)
         problem = (
-            Problem().minimize((abs(z) ** 2).sum()).subject_to(abs(gaussian(rng, 24, 3) @ z) >= 1)
+            Problem().minimize((abs(z) ** 2).sum()).subject_to(abs(gaussian(rng, 16, 3) @ z) >= 1)
         )
     else:
         problem = Problem().minimize((z.conj() @ gaussian(rng, len(z), len(z)) @ z).real)
