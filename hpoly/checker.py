@@ -391,11 +391,12 @@ class _State:
         if self.side(variable, part, sign) > limit:
             mark = self.mark()
             self._narrow(variable, (variable, part, -sign), -limit)
-            if slope * sign < 0:  # then the fact is strictly below its value at the limit
+            fails = _Frame(self, {}).least(_negated(rest)) > 0
+            if (
+                not fails and slope * sign < 0
+            ):  # then the fact is strictly below its value at the limit
                 self.ring.add(rest, coordinate, _constant(-slope))
                 fails = slope * sign * limit <= _Frame(self, {}).least(_negated(rest))
-            else:
-                fails = _Frame(self, {}).least(_negated(rest)) > 0
             _require(fails or "empty" in self.known, "a range does not follow from its fact")
             self.undo(mark)
         self._narrow(variable, (variable, part, sign), limit)

@@ -23,7 +23,7 @@ def test_every_method_agrees_with_clarabel(method, seed):
     assert hunt.relaxations(seed, method) in ("agree", "inexact", "Clarabel failed")
 
 
-@pytest.mark.parametrize("seed", range(40))
+@pytest.mark.parametrize("seed", [*range(40), 610, 670])
 def test_no_known_point_refutes_a_verdict(seed):
     assert not hunt.known_points(seed).startswith("infeasible")
 
