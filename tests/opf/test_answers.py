@@ -135,7 +135,10 @@ def test_prices_are_pypowers(name):
     from pypower import api
 
     case = getattr(api, name)()
-    solved, report = with_pypower(case, PDIPM_COMPTOL=1e-10), certify(case, order=1)
+    solved, report = (
+        with_pypower(case, PDIPM_COMPTOL=1e-10, PDIPM_COSTTOL=1e-11),
+        certify(case, order=1),
+    )
     assert report.value == pytest.approx(solved["f"], rel=1e-6)
     prices = [[row["price_mwh"], row["price_mvarh"]] for row in report.buses]
     assert np.array(prices) == pytest.approx(solved["bus"][:, 13:15], rel=1e-3, abs=1e-3)
