@@ -127,3 +127,17 @@ def test_a_bilevel_problem_whose_multipliers_have_no_range():
     problem.subject_to(y + slack == 1, y - x + up - down - 2 * again == 0)
     result = problem.subject_to(up * slack == 0, down * y == 0, again * y == 0).solve()
     assert result.proved and result.value == pytest.approx(0.18) and result.certificate.verify()
+
+
+@pytest.mark.parametrize(
+    "domain", [{"values": [-3, -1, 1, 3]}, {"values": [0, 1]}, {"bounds": (0, 0.5)}]
+)
+def test_dense_least_squares_over_real_domains(domain):
+    rng, x = np.random.default_rng(0), RealVars(16, **domain)
+    rows = rng.normal(size=(24, 16))
+    problem = Problem().minimize(
+        np.linalg.norm(rows @ x - rows @ rng.random(16).round() - rng.normal(size=24))
+    )
+    relaxed, result = problem.relax().solve(), problem.solve()
+    assert result.proved and relaxed.certified_bound <= result.value
+    assert survives_its_file(result.certificate) and survives_its_file(relaxed.certificate)

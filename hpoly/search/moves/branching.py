@@ -60,7 +60,8 @@ def _quadratic_root(
     space = Space(variables, frame, premises.ranges, facts if _has_loose_ranges(quadratic) else ())
     carriers = find_carriers(quadratic, frame, np.array([*premises.ranges.radius.values()]))
     region = space.root
-    if carriers and quadratic.is_homogeneous and not (frame.domains or frame.fixed):
+    is_round = not (frame.domains or frame.fixed or premises.ranges.reasons)  # a side doesn't turn
+    if carriers and quadratic.is_homogeneous and is_round:
         premises, arc = _turned_onto_axis(premises, carriers[0])
         region = replace(region, arcs={0: arc})
     brancher = QuadraticBrancher(quadratic, space, carriers, Rounding(variables, frame))
