@@ -36,7 +36,8 @@ class Norm:
     @cached_property
     def square(self) -> Polynomial:
         """The sum of the squared moduli."""
-        return sum((part._squared_modulus() for part in self.arguments), Polynomial({}))
+        first, *others = (part._squared_modulus() for part in self.arguments)
+        return sum(others, first)
 
     def value(self, values: Sequence[complex]) -> complex:
         """See `Meaning`."""

@@ -24,6 +24,7 @@ Pairs = list[tuple[Monomial, complex]]
 Axis = tuple[Letter, int]  # a variable's real part (0) or imaginary part (1)
 
 _TIGHTENED_TERMS = 1500  # in a model up to this size, finite bounds are improved as well
+_TIGHTENED_COMPLEX_TERMS = 200  # moduli gain less from it, and their roots cost more
 _TIGHTENING_ROUNDS = 3
 _SUMMED_TERMS = 30_000
 _LEAST_GAIN = 1e-3  # the share of a range that a step must cut off
@@ -308,7 +309,9 @@ def propagate(
 ) -> Ranges:
     """Return ranges that hold wherever the constraints and the starting ranges do."""
     lengths = itertools.accumulate(map(_length, constraints))
-    is_small = all(total <= _TIGHTENED_TERMS for total in lengths)
+    is_real = all(letter & REAL for letter in start.radius)
+    most = _TIGHTENED_TERMS if is_real else _TIGHTENED_COMPLEX_TERMS
+    is_small = all(total <= most for total in lengths)
     if start.is_bounded and not is_small:
         return start
     # A product's own coefficients are rounded, so nothing exact follows from them.
