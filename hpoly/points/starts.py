@@ -8,6 +8,7 @@ import numpy as np
 
 # Powers of ten for the variables without a range, the likeliest first.
 _DECADES = (0, 1, -1, 2, 3, -3, 4, 5, 6, -6)
+_FAR = (1e4, 1e6, 1e2, 1e5, 1e3)
 
 
 class Box(NamedTuple):
@@ -36,3 +37,13 @@ def scattered(box: Box, generator: np.random.Generator) -> Iterator[np.ndarray]:
         is_outside = (parts < box.low) | (parts > box.high)
         parts = np.where(is_closed & (is_outside | (turn % 2 == 0)), uniform, parts)
         yield parts @ np.array([1, 1j])
+
+
+def along_axes(box: Box, generator: np.random.Generator) -> Iterator[np.ndarray]:
+    """Yield starts with one open side far out and the rest near 1, where valleys run off."""
+    nearest = np.clip(0.0, box.low, box.high)
+    for distance, (sign, ends) in itertools.product(_FAR, ((1, box.high), (-1, box.low))):
+        for place in np.argwhere(np.isinf(ends)):
+            parts = np.clip(nearest + generator.normal(size=nearest.shape), box.low, box.high)
+            parts[tuple(place)] += sign * distance
+            yield parts @ np.array([1, 1j])

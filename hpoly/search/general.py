@@ -16,7 +16,7 @@ from hpoly.algebra.model import Model
 from hpoly.points.dense_local import DenseLocal
 from hpoly.points.from_moments import find_points
 from hpoly.points.local import Feasible, LocalSolver
-from hpoly.points.starts import Box, scattered
+from hpoly.points.starts import Box, along_axes, scattered
 from hpoly.proof.propagation import starting_ranges
 from hpoly.proof.ranges import Ranges
 from hpoly.proof.recognition import domain_frame, recognize
@@ -33,6 +33,7 @@ from hpoly.search.state import Search
 from hpoly.search.verdict import MINIMIZER_GAP
 
 _CHALLENGE_STARTS, _LARGE_CHALLENGE_STARTS = 30, 7
+_FEW_VARIABLES, _CHEAP_CHALLENGE_STARTS = 6, 90
 _LARGEST_IN_TERMS, _LARGEST_AS_ARRAYS = 30, 1000  # variables
 _SMALLEST_SCALE = 1e-3  # of the largest coordinate, for a variable's own scale at a new centre
 
@@ -187,6 +188,10 @@ class GeneralSearch(Search[Feasible]):
         assert claim.outcome is not None
         self.progress.show("challenging a bound that has no proof")
         count = _CHALLENGE_STARTS if self.local.is_small else _LARGE_CHALLENGE_STARTS
+        if len(self.model.variables) <= _FEW_VARIABLES:
+            count = _CHEAP_CHALLENGE_STARTS
+            probes = along_axes(Box(*self.ranges.box()), self.generator)
+            self._starts = itertools.chain(probes, self._starts)
         if not self.try_starts(count):
             raise OutOfTime
         self.recentred = self._solve_recentred(claim.outcome.plan.options, claim.premises)

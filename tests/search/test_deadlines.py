@@ -1,6 +1,7 @@
 """A call ends at its time limit. The clock is replaced, so that no test depends on speed."""
 
 import itertools
+import multiprocessing
 import warnings
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 
@@ -54,7 +55,7 @@ def test_a_containers_memory_limit_is_seen(tmp_path):
 
 def test_workers_see_the_limits(monkeypatch):
     relaxation = hpoly.multi_ball(1).relax(2)
-    with ProcessPoolExecutor(1) as pool:
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
         pool.submit(int).result()
         monkeypatch.setattr(hpoly.limits, "memory", 1e3)
         (outcome,) = hpoly.solve_many([relaxation], pool)
