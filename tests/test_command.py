@@ -1,5 +1,6 @@
 import csv
 import json
+import os
 import signal
 import subprocess
 import sys
@@ -109,3 +110,23 @@ def test_ctrl_c_reports_the_best_so_far():
     (row,) = map(json.loads, out.splitlines())
     assert process.returncode == 130 and "Traceback" not in err
     assert row["status"] == "stopped" and 0 < row["certified_bound"] < row["value"]
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="it signals a process group")
+def test_ctrl_c_with_jobs_prints_the_running_cases_and_starts_no_other():
+    cases = ["162_ieee_dtc", "162_ieee_dtc__api", "162_ieee_dtc__sad"]
+    command = [sys.executable, "-m", "hpoly", "opf", *cases, "--jobs", "2", "--json", "--verbose"]
+    with subprocess.Popen(
+        command,
+        stdout=subprocess.PIPE,
+        stderr=subprocess.PIPE,
+        text=True,
+        start_new_session=True,
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.default_int_handler),
+    ) as process:
+        next(line for line in process.stderr if "gap" in line)
+        os.killpg(process.pid, signal.SIGINT)
+        output, errors = process.communicate(timeout=120)
+    assert process.returncode == 130 and "Traceback" not in errors
+    assert any(json.loads(line)["value"] for line in output.splitlines())
+    assert not any(json.loads(line)["value"] for line in output.splitlines()[2:])

@@ -225,3 +225,10 @@ def test_capped_cliques_lead_up_to_the_whole_relaxation():
     bounds = [relaxation.solve().bound for relaxation in relaxations]
     assert [max(map(len, own.cliques)) for own in relaxations[:2]] == [2, 4]
     assert bounds[0] < bounds[2] and bounds == pytest.approx(sorted(bounds), rel=1e-7)
+
+
+def test_a_capability_curve_of_no_width_is_none(written):
+    text = edited(
+        ("200\t0;", "200\t0\t50\t50\t5\t5\t5\t5;"), ("150\t10;", "150\t10\t0\t0\t0\t0\t0\t0;")
+    )
+    assert certify(written(text)).value == pytest.approx(certify(written(TEXT)).value)

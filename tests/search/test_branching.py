@@ -141,3 +141,11 @@ def test_dense_least_squares_over_real_domains(domain):
     relaxed, result = problem.relax().solve(), problem.solve()
     assert result.proved and relaxed.certified_bound <= result.value
     assert survives_its_file(result.certificate) and survives_its_file(relaxed.certificate)
+
+
+def test_an_inaccurate_step_reports_no_bound_above_the_optimum(shared):
+    from benchmarks.globallib import problem
+
+    models = map(json.loads, (shared / "globallib/problems.jsonl").read_text().splitlines())
+    model = next(own for own in models if own["name"] == "immun")
+    assert problem(model).relax(2, 1).solve().bound <= model["optimum"] + 1e-3
