@@ -1,7 +1,7 @@
 """A lean interior-point method for the many small SDPs of a tree.
 
 It keeps the dual feasible, so every iterate is a bound and a solve can end as soon as its node is
-decided. The shared loop can't, and takes about five times as long on these. The direction is that
+decided. The shared loop, whose iterates are infeasible, can't do that. The direction is that
 of Helmberg, Rendl, Vanderbei and Wolkowicz, with Mehrotra's corrector.
 """
 
