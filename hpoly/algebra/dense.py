@@ -132,17 +132,6 @@ class DensePolynomial(Polynomial):
                 return constraint
         return super()._compare(operation, other)
 
-    def __le__(self, other: Any) -> Any:
-        return self._compare("le", other)
-
-    def __ge__(self, other: Any) -> Any:
-        return self._compare("ge", other)
-
-    def __eq__(self, other: Any) -> Any:
-        return self._compare("eq", other)
-
-    __hash__ = object.__hash__
-
 
 class _Linear(NamedTuple):
     """A vector of `Affine`s by their `rows`; one number a letter stands for a diagonal matrix."""
