@@ -209,10 +209,22 @@ class Formulation:
                 )
                 self._limit_angle(product, [bus, anchor], [angle, angle], label)
 
+    def _needs_variable(self, unit: int, part: int) -> bool:
+        """Tell whether an output stays a variable, so that its cost doesn't raise the order.
+
+        Its limits then give it a scale. The balance alone would allow it the largest admittance.
+        """
+        cost = self.network.costs[unit][part]
+        highest = 2 if self.line_limits == "quartic" else 1
+        return not cost.points and len(cost.coefficients) - 1 > highest
+
     def _supply(self, bus: int, part: int, demand: Polynomial, groups: list[list[int]]) -> None:
-        """Meet a bus's active or reactive demand; the last group that can vary is eliminated."""
+        """Meet a bus's active or reactive demand, and eliminate one group's output if any can."""
         limits = [self.network.output_limits[group, part].sum(axis=0).tolist() for group in groups]
-        last = max((at for at, (low, high) in enumerate(limits) if low < high), default=None)
+        varying = [at for at, (low, high) in enumerate(limits) if low < high]
+        last = max(
+            (at for at in varying if not self._needs_variable(groups[at][0], part)), default=None
+        )
         for at, (group, (low, high)) in enumerate(zip(groups, limits)):
             if at == last:
                 continue
@@ -245,18 +257,9 @@ class Formulation:
                 top = max(cost(base * low), cost(base * high))
                 self.problem.subject_to(level <= top + abs(top) / 100 + 1)
             return level
-        degree = len(cost.coefficients) - 1
-        if degree > (2 if self.line_limits == "quartic" else 1):
-            # In a variable of its own, a quadratic cost keeps order 1.
-            if len(output.terms()) > 1 or output.degree > 1:
-                variable = RealVar("output")
-                link = variable == output
-                self.balances[self.network.unit_buses[unit]].append(link)
-                self.problem.subject_to(link)
-                output = variable
-            is_convex = degree == 2 and cost.coefficients[2] > 0
-            if math.isfinite(high - low) and not is_convex:
-                self.problem.subject_to((output - low) * (high - output) >= 0)
+        is_convex = len(cost.coefficients) == 3 and cost.coefficients[2] > 0
+        if self._needs_variable(unit, part) and math.isfinite(high - low) and not is_convex:
+            self.problem.subject_to((output - low) * (high - output) >= 0)
         return sum(c * (base * output) ** power for power, c in enumerate(cost.coefficients))
 
     def _losses(self) -> Polynomial:
