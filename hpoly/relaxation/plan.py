@@ -44,6 +44,11 @@ class Options:
         check_count("normal", self.normal, 0)
         check_count("max_clique", self.max_clique, 2, (None,))
 
+    @property
+    def family(self) -> str:
+        """The hierarchy, where one with normal blocks counts as another."""
+        return self.hierarchy + ", normal" * bool(self.normal)
+
     def __str__(self) -> str:
         defaults: dict[str, Any] = vars(Options()) | {"orders": self.orders}
         changed = [

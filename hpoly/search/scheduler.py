@@ -19,6 +19,8 @@ _GAIN_WEIGHT = 6.0  # how many times more time a move gets whose last step close
 _MEMORY = 0.5  # the share of its earlier gain that a move keeps at each step
 _MOST_IDLE = 4
 _FILLER_WEIGHT = 0.15
+_UNTRIED_WEIGHT = 4.0  # a family of relaxations often closes the gap with its first member
+_MOST_HALVINGS = 8  # that count, between the gap that a family leaves and the proved gap
 _SURE_WEIGHT, _SURE_SECONDS = 40.0, 5.0  # a tree goes first, but one that drags on shares the time
 _ESTIMATE_SLACK = 3.0  # a step that is this much over the time left may still give a bound
 _PROOF_SECONDS, _PROOF_FACTOR = 10.0, 3.0  # spent on a proof, once a claim has survived
@@ -35,12 +37,15 @@ class Offer(NamedTuple):
         Whether the step only prepares another, so that no gain is expected of it.
     is_sure : bool
         Whether enough such steps close the gap, though each may show little gain.
+    family : str
+        The `Options.family` of the relaxation that the step plans or solves, if it has one.
     """
 
     seconds: float
     is_filler: bool = False
     is_partial: bool = False
     is_sure: bool = False
+    family: str = ""
 
 
 Move = Iterator[Offer]
@@ -55,11 +60,10 @@ class _Entry:
     gain: float = 0.0
     idle: int = 0  # steps in a row that gained nothing
 
-    @property
-    def priority(self) -> float:
-        """The time that the move will have had, less for one that has been gaining."""
+    def priority(self, promise: float) -> float:
+        """Return the time that the move will have had, less for one that has been gaining."""
         weight = _FILLER_WEIGHT if self.offer.is_filler else 1 + _GAIN_WEIGHT * self.gain
-        weight /= 1 + min(self.idle, _MOST_IDLE)
+        weight *= promise / (1 + min(self.idle, _MOST_IDLE))
         if self.offer.is_sure:
             weight += _SURE_WEIGHT / (1 + (self.spent / _SURE_SECONDS) ** 2)
         return (self.spent + self.offer.seconds) / weight
@@ -96,6 +100,17 @@ class _Scheduler:
             entry.gain = max(gain, _MEMORY * entry.gain)
             entry.idle = 0 if gain or offer.is_filler else entry.idle + 1
 
+    def _promise(self, family: str) -> float:
+        """Return more than 1 for an untried family, and less for one that lags behind the best."""
+        record, levels = self._search.record, self._search.family_levels
+        if family not in levels:
+            return _UNTRIED_WEIGHT if family else 1.0
+        gap = record.point_level - record.proved_level
+        if not 0 < gap < math.inf:
+            return 1.0
+        lag = max((record.point_level - levels[family]) / gap, 1.0)
+        return 1 / (1 + min(math.log2(lag), _MOST_HALVINGS))
+
     def _choose(self) -> _Entry | None:
         for entry in [entry for entry in self._entries if entry.offer == WAIT]:
             self._take(entry)
@@ -103,7 +118,7 @@ class _Scheduler:
         ready = [entry for entry in self._entries if entry.offer != WAIT]
         fitting = [entry for entry in ready if entry.offer.seconds <= left]
         if any(not entry.offer.is_filler for entry in fitting):
-            return min(fitting, key=lambda entry: entry.priority)
+            return min(fitting, key=lambda entry: entry.priority(self._promise(entry.offer.family)))
         others = [entry for entry in ready if not entry.offer.is_filler]
         cheapest = min(others, key=lambda entry: entry.offer.seconds, default=None)
         is_worthwhile = cheapest is not None and (

@@ -1,5 +1,6 @@
 """What the moves of a search share, whatever kind of point it looks for."""
 
+import math
 import time
 from collections.abc import Hashable
 from concurrent.futures import Executor
@@ -34,6 +35,8 @@ class Search(Generic[Point]):
         All that has been derived so far.
     latest : Outcome or None
         The last relaxation that was recorded.
+    family_levels : dict
+        The best proved level of each `Options.family` that has been tried.
     refusal : TooLargeError or None
         Why the first step that was too large was left out.
     """
@@ -46,6 +49,7 @@ class Search(Generic[Point]):
         self.premises = Premises()
         self.latest: Outcome | None = None
         self.latest_premises = self.premises
+        self.family_levels: dict[str, float] = {}
         self.refusal: TooLargeError | None = None
         self.executor: Executor | None = None
         self.nodes = 0
@@ -128,6 +132,8 @@ class Search(Generic[Point]):
         row = Row(name, plan.max_block, outcome.answer.status, capped(outcome.bound), certified)
         self.record.rows.append(row)
         self.latest, self.latest_premises = outcome, premises
+        family, level = plan.options.family, -math.inf if certified is None else sense * certified
+        self.family_levels[family] = max(level, self.family_levels.get(family, level))
         try:
             is_best = self.record.add_outcome(outcome, premises)
             if outcome.answer.interrupted:

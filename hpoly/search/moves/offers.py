@@ -3,8 +3,10 @@
 from collections.abc import Generator
 from typing import Any
 
+from hpoly.algebra.letters import UNIT
 from hpoly.relaxation.estimate import basis_words
 from hpoly.relaxation.plan import Options, Plan, plan_cover
+from hpoly.relaxation.program import Program
 from hpoly.search.outcome import Outcome
 from hpoly.search.premises import Premises
 from hpoly.search.scheduler import Offer
@@ -15,6 +17,7 @@ WHOLE_SECONDS = 0.1  # a relaxation this cheap isn't worth splitting by term spa
 
 _SECONDS_PER_BASIS_WORD = 1e-3  # the least that a step costs, known before its blocks are
 _GAIN_FROM_PHASES = 10  # a free phase splits the blocks
+_SECONDS_PER_UNIT_ENTRY = 1.5e-6  # unit letters cancel, so term sparsity looks up every entry
 _SECONDS_PER_DENSE_TERM = 3e-5
 _SECONDS_PER_CONSTRAINT = 1e-4  # to rewrite a model and find its cliques
 
@@ -34,15 +37,25 @@ def offer_to_start(search: Search[Any]) -> Offer:
     )
 
 
+def planning_seconds(program: Program, options: Options) -> float:
+    """Return about how long it takes to find a relaxation's blocks."""
+    support, cover = program.support, plan_cover(program, options)[1]
+    words = basis_words(support, cover, options.normal)
+    if program.lattice.is_continuous and options.k is None:
+        words //= _GAIN_FROM_PHASES
+    seconds = min(words, 1e100) * _SECONDS_PER_BASIS_WORD
+    if options.k is not None and any(letter & UNIT for letter in support.basis.letters):
+        entries = sum(n * n for n in map(support.basis.count, cover.cliques, cover.orders))
+        seconds += min(entries, 1e100) * _SECONDS_PER_UNIT_ENTRY
+    return seconds
+
+
 def offer_plan(
     search: Search[Any], options: Options, premises: Premises | None = None
 ) -> Generator[Offer, None, tuple[Plan, Premises]]:
     """Offer to find a relaxation's blocks; by default under the premises of that moment."""
     program = search.program(options.hierarchy, premises or search.premises)
-    words = basis_words(program.support, plan_cover(program, options)[1], options.normal)
-    if program.lattice.is_continuous and options.k is None:
-        words //= _GAIN_FROM_PHASES
-    yield Offer(min(words, 1e100) * _SECONDS_PER_BASIS_WORD, is_partial=True)
+    yield Offer(planning_seconds(program, options), is_partial=True, family=options.family)
     premises = premises or search.premises
     return search.plan(options, premises), premises
 
@@ -52,7 +65,7 @@ def offer_solve(
 ) -> Generator[Offer, None, Outcome | None]:
     """Offer to solve a relaxation, unless another move has."""
     plan.size.check()
-    yield Offer(plan.size.seconds)
+    yield Offer(plan.size.seconds, family=plan.options.family)
     if not search.is_new(plan, premises):
         return None
     return search.relax(f"{plan.options}{note}", plan, premises)
