@@ -15,7 +15,7 @@ from hpoly.search import verdict
 from hpoly.search.state import Search
 from hpoly.search.verdict import Ending
 
-_GAIN_WEIGHT = 6.0  # how many times more time a move gets whose last step closed the whole gap
+_GAIN_WEIGHT = 6.0  # how many times more time the move gets that gains fastest
 _MEMORY = 0.5  # the share of its earlier gain that a move keeps at each step
 _MOST_IDLE = 4
 _FILLER_WEIGHT = 0.15
@@ -39,6 +39,8 @@ class Offer(NamedTuple):
         Whether enough such steps close the gap, though each may show little gain.
     family : str
         The `Options.family` of the relaxation that the step plans or solves, if it has one.
+    own_rise : float
+        How far the last step raised a bound that others build on, though it may not be the best.
     """
 
     seconds: float
@@ -46,6 +48,7 @@ class Offer(NamedTuple):
     is_partial: bool = False
     is_sure: bool = False
     family: str = ""
+    own_rise: float = 0.0
 
 
 Move = Iterator[Offer]
@@ -59,10 +62,17 @@ class _Entry:
     spent: float = 0.0
     gain: float = 0.0
     idle: int = 0  # steps in a row that gained nothing
+    seconds: float = 0.0  # of the last step that could gain
 
-    def priority(self, promise: float) -> float:
+    @property
+    def rate(self) -> float:
+        """The share of the gap that the next step may close in a second."""
+        return self.gain / max(self.offer.seconds, self.seconds, 1e-6)
+
+    def priority(self, promise: float, best_rate: float) -> float:
         """Return the time that the move will have had, less for one that has been gaining."""
-        weight = _FILLER_WEIGHT if self.offer.is_filler else 1 + _GAIN_WEIGHT * self.gain
+        merit = max(self.gain, (self.rate / best_rate) ** 2 if best_rate else 0.0)
+        weight = _FILLER_WEIGHT if self.offer.is_filler else 1 + _GAIN_WEIGHT * merit
         weight *= promise / (1 + min(self.idle, _MOST_IDLE))
         if self.offer.is_sure:
             weight += _SURE_WEIGHT / (1 + (self.spent / _SURE_SECONDS) ** 2)
@@ -96,8 +106,9 @@ class _Scheduler:
             self._search.refusal = self._search.refusal or error
         entry.spent += now() - start
         if not offer.is_partial and offer != WAIT:
-            gain = _gain(before, record.proved_level, record.point_level)
-            entry.gain = max(gain, _MEMORY * entry.gain)
+            after = max(record.proved_level, before + entry.offer.own_rise)
+            gain = _gain(before, after, record.point_level)
+            entry.gain, entry.seconds = max(gain, _MEMORY * entry.gain), now() - start
             entry.idle = 0 if gain or offer.is_filler else entry.idle + 1
 
     def _promise(self, family: str) -> float:
@@ -118,7 +129,8 @@ class _Scheduler:
         ready = [entry for entry in self._entries if entry.offer != WAIT]
         fitting = [entry for entry in ready if entry.offer.seconds <= left]
         if any(not entry.offer.is_filler for entry in fitting):
-            return min(fitting, key=lambda entry: entry.priority(self._promise(entry.offer.family)))
+            best_rate = max(entry.rate for entry in fitting)
+            return min(fitting, key=lambda e: e.priority(self._promise(e.offer.family), best_rate))
         others = [entry for entry in ready if not entry.offer.is_filler]
         cheapest = min(others, key=lambda entry: entry.offer.seconds, default=None)
         is_worthwhile = cheapest is not None and (
