@@ -16,16 +16,14 @@ _LOOSE = 1e-3  # per unit of power
 
 
 class Looseness(NamedTuple):
-    """Three measures, each of which finds places that the others miss.
+    """Measures of which each finds places that the others miss.
 
     Attributes
     ----------
     rank : ndarray
         For each branch, how far its 2x2 moment matrix is from rank one.
-    flow : ndarray
-        For each branch, the difference between its relaxed flow and the fitted point's.
-    balance : ndarray
-        For each bus, the same difference in its injection.
+    errors : ndarray
+        For each end of each branch, its relaxed flow less the fitted point's.
     voltages : ndarray
         The fitted point's.
     is_idle : ndarray
@@ -33,10 +31,18 @@ class Looseness(NamedTuple):
     """
 
     rank: np.ndarray
-    flow: np.ndarray
-    balance: np.ndarray
+    errors: np.ndarray
     voltages: np.ndarray
     is_idle: np.ndarray
+
+    @property
+    def flow(self) -> np.ndarray:
+        """The larger error of each branch."""
+        return abs(self.errors).max(axis=1)
+
+    def worth(self, prices: np.ndarray) -> np.ndarray:
+        """Return what each branch's errors are worth, at the complex prices of its two ends."""
+        return abs((prices.conj() * self.errors).real.sum(axis=1))
 
 
 class Gauge:
@@ -59,8 +65,6 @@ class Gauge:
         weights *= abs(network.impedances[:, None]) >= SHORT_IMPEDANCE
         errors = products - voltages[ends[:, 0]] * voltages[ends[:, 1]].conj()
         flows = weights * np.column_stack([errors, errors.conj()])
-        balance = np.zeros(len(squares), dtype=complex)
-        np.add.at(balance, ends, flows)
         moduli = np.sqrt(abs(squares[ends].prod(axis=1)))
         rank = np.maximum(moduli - abs(products), 0) * abs(weights[:, 0])
         own = network.admittances[:, [0, 1], [0, 1]].conj() * squares[ends]
@@ -68,7 +72,7 @@ class Gauge:
         low, high = network.angle_limits.T
         turns = abs(np.angle(products * np.exp(-0.5j * (low + high)))) / ((high - low) / 2 + 1e-9)
         is_idle = (np.maximum(loads / network.ratings, turns) < _IDLE_SHARE) & (rank < _LOOSE)
-        return Looseness(rank, abs(flows).max(axis=1), abs(balance), voltages, is_idle)
+        return Looseness(rank, flows, voltages, is_idle)
 
 
 def worst(measures: list[np.ndarray], count: int, skipped: set[int]) -> list[int]:

@@ -47,6 +47,8 @@ class Study(Search[OperatingPoint]):
         The strongest first-order relaxation so far, which later steps build on.
     seconds : float
         How long its last solve took.
+    first_order_level : float
+        The best bound that `first_order` has proved.
     is_widening : bool
         Whether wider cliques still pay so well that the other moves wait.
     looseness : Looseness or None
@@ -69,6 +71,7 @@ class Study(Search[OperatingPoint]):
         self.network, self.dispatcher = network, Dispatcher(case, network)
         self.is_small = len(network.numbers) <= SMALL_GRID
         self.options, self.seconds, self.is_widening = Options(), 0.0, True
+        self.first_order_level = -math.inf
         self.looseness: Looseness | None = None
         self._starts = np.random.default_rng(0)
 
@@ -94,6 +97,13 @@ class Study(Search[OperatingPoint]):
     def gauge(self) -> Gauge:
         """What measures looseness."""
         return Gauge(self.formulation, self.model.variables)
+
+    def worth(self, loose: Looseness) -> np.ndarray:
+        """Return what each branch's looseness is worth at the prices of any dispatch."""
+        point = self.record.point
+        if point is None:
+            return loose.flow
+        return loose.worth(point.multipliers.prices[self.network.ends])
 
     def dispatch_from(self, voltages: np.ndarray | None) -> None:
         """Look for a dispatch from some voltages, or from those at which no power flows."""
@@ -136,4 +146,6 @@ class Study(Search[OperatingPoint]):
         plan = self.plan(options or self.options, self.premises)
         outcome = self.relax(name, plan, self.premises, TOL if self.is_small else 10 * TOL)
         self.seconds = now() - start - outcome.times.get("points", 0.0)
+        if outcome.certified is not None:
+            self.first_order_level = max(self.first_order_level, outcome.certified)
         return outcome

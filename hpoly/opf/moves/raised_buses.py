@@ -1,4 +1,4 @@
-"""A higher order on the stars of the buses where the relaxation is loosest."""
+"""A higher order on the stars of the buses whose looseness is worth most."""
 
 from dataclasses import replace
 
@@ -7,11 +7,29 @@ import numpy as np
 from hpoly.opf.looseness import worst
 from hpoly.opf.moves.whole_grid import with_quartics
 from hpoly.opf.study import TOL, Study
+from hpoly.relaxation.plan import Plan
+from hpoly.search.premises import Premises
 from hpoly.search.scheduler import WAIT, Move, Offer
 
 _WHOLE_SECONDS = 2.0  # a relaxation this cheap is solved without term sparsity
 _HIGHEST_ORDER = 4
+_USUAL_NEIGHBOURS = 5  # a bus with so many costs twice as much to raise as a leaf does
 _FEWEST_MORE, _BUSES_FOR_ONE_MORE = 3, 300
+
+
+def _plan(study: Study, buses: set[int], order: int, hierarchy: str) -> tuple[Plan, Premises]:
+    """Return the relaxation with the balances and ratings of some buses at an order."""
+    touched = np.flatnonzero(np.isin(study.network.ends, list(buses)).any(axis=1)).tolist()
+    premises, raised = with_quartics(study, study.premises, touched)
+    raised += [limit for bus in sorted(buses) for limit in study.formulation.balances[bus]]
+    constraints = (*study.model.constraints, *premises.facts)
+    positions = {constraint: at for at, constraint in enumerate(constraints)}
+    orders = {positions[constraint]: order for constraint in raised}
+    options = replace(study.options, k=None, hierarchy=hierarchy, first_order=True, orders=orders)
+    plan = study.plan(options, premises)
+    if plan.size.seconds > _WHOLE_SECONDS:
+        plan = study.plan(replace(options, k=1), premises)
+    return plan, premises
 
 
 def raised_buses(study: Study, hierarchy: str) -> Move:
@@ -19,26 +37,21 @@ def raised_buses(study: Study, hierarchy: str) -> Move:
     while study.is_widening or study.looseness is None:
         yield WAIT
     ends, count = study.network.ends, len(study.network.numbers)
+    neighbours = np.bincount(np.unique(np.sort(ends), axis=0).ravel(), minlength=count)
+    costs = 1 + (neighbours / _USUAL_NEIGHBOURS) ** 4  # a star of n buses has about n^4 moments
     buses: set[int] = set()
     order, loose = 2, study.looseness
     while order <= _HIGHEST_ORDER:
         yield Offer(study.seconds, is_partial=True)
-        rank = np.bincount(ends.ravel(), np.repeat(loose.rank, 2), count)
-        more = _FEWEST_MORE + count // _BUSES_FOR_ONE_MORE + len(buses) // 4
-        buses.update(worst([rank, rank, loose.balance], more, buses))
-        touched = np.flatnonzero(np.isin(ends, list(buses)).any(axis=1)).tolist()
-        premises, raised = with_quartics(study, study.premises, touched)
-        raised += [limit for bus in sorted(buses) for limit in study.formulation.balances[bus]]
-        constraints = (*study.model.constraints, *premises.facts)
-        positions = {constraint: at for at, constraint in enumerate(constraints)}
-        orders = {positions[constraint]: order for constraint in raised}
-        options = replace(
-            study.options, k=None, hierarchy=hierarchy, first_order=True, orders=orders
-        )
-        plan = study.plan(options, premises)
-        if plan.size.seconds > _WHOLE_SECONDS:
-            plan = study.plan(replace(options, k=1), premises)
+        loose = loose if buses else study.looseness
+        worth = np.bincount(ends.ravel(), np.repeat(study.worth(loose), 2), count)
+        more = _FEWEST_MORE + count // _BUSES_FOR_ONE_MORE + len(buses) // 2
+        buses.update(worst([worth / costs], more, buses))
+        known = study.premises
+        plan, premises = _plan(study, buses, order, hierarchy)
         yield Offer(plan.size.seconds)
+        if study.premises is not known:  # other moves have added cuts meanwhile
+            plan, premises = _plan(study, buses, order, hierarchy)
         study.relax(f"order {order} at {len(buses)} buses, {hierarchy}", plan, premises, TOL)
         loose = study.looseness
         order += len(buses) == count

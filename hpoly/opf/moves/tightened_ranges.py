@@ -28,7 +28,7 @@ from hpoly.solvers.settings import Settings
 _RANGE_TOL = 1e-4
 _CAP = 8
 _LEAST_ROOM = 0.1  # of a voltage's range
-_BRANCHES_A_ROUND = 10
+_FIRST_ROUND, _BRANCHES_A_ROUND = 4, 10
 _SOLVES_A_BRANCH = 2  # about as dear as this many first-order solves
 _KEEPS_PAYING, _SWEEP_PAYS = 0.1, 1e-3  # shares of the gap that a round, and a sweep, must close
 
@@ -125,15 +125,17 @@ def tightened_ranges(study: Study) -> Move:
     level, sweep_level = record.proved_level, -math.inf
     resting: set[int] = set()
     cutoff: tuple[Constraint, ...] = ()
+    most, rise = _FIRST_ROUND, 0.0
     while len(loose.flow):
         if len(resting) == len(loose.flow):
             if not _has_risen(study, sweep_level, level, _SWEEP_PAYS):
                 return
             resting, sweep_level = set(), level
         seconds = _SOLVES_A_BRANCH * study.seconds / workers
-        count = int(min(_BRANCHES_A_ROUND, max(study.budget.left / (1.5 * seconds + 1e-9) - 1, 1)))
+        count = int(min(most, max(study.budget.left / (1.5 * seconds + 1e-9) - 1, 1)))
         branches = worst([loose.flow, loose.rank], count, resting)
-        yield Offer(len(branches) * seconds + study.seconds)
+        yield Offer(len(branches) * seconds + study.seconds, own_rise=rise)
+        level = max(level, study.first_order_level)
         if record.point_level < study.premises.ceiling:
             study.premises, fact = study.premises.cut_off(study.model, record.point_level)
             cutoff = (fact,)
@@ -148,6 +150,7 @@ def tightened_ranges(study: Study) -> Move:
         outcome = study.first_order(f"order 1, ranges of {len(branches)} branches tightened")
         before, loose = level, study.looseness
         level = level if outcome.certified is None else outcome.certified
+        most, rise = _BRANCHES_A_ROUND, level - before if before > -math.inf else 0.0
         resting = (
             set() if _has_risen(study, before, level, _KEEPS_PAYING) else resting | {*branches}
         )
