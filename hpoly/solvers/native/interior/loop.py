@@ -35,7 +35,10 @@ _HEAVIEST_COST = 32  # more weight gains little accuracy, and takes many more it
 # A centrality corrector costs a solve, which pays where a factorization takes many flops a row.
 _FLOPS_FOR_CORRECTORS, _FLOPS_A_ROW_PER_CORRECTOR = 1e9, (5e3, 1e4, 3e4, 1e5)
 # They also pay after a short step: among many blocks, a few can lose the central path for good.
-_SHORT_STEP, _CORRECTORS_WHEN_STUCK, _ROWS_FOR_CORRECTORS = 0.5, 3, 20_000
+_SHORT_STEP, _CORRECTORS_WHEN_STUCK, _MANY_ROWS = 0.5, 3, 20_000
+# Among many rows a few cut the affine step short, which says little about the others. Mehrotra's
+# rule would then only centre, and slow progress with accurate steps is no stall.
+_MOST_CENTERING, _ACCURATE_STEP, _ACCURATE_STEP_COUNTS = 0.15, 1e-2, 0.4
 _LONG_ENOUGH, _CENTRAL_RANGE = 0.8, 5.0
 
 
@@ -64,7 +67,7 @@ class _Embedding:
         self.x = np.zeros(len(sdp.cost))
         self.s = self.z = self.cones.identity
         self.tau = self.kappa = 1.0
-        self.step_error = 0.0
+        self.step_error, self.is_large = 0.0, len(self.s) > _MANY_ROWS
         flops = self.system.flops * (self.system.flops > _FLOPS_FOR_CORRECTORS)
         self._correctors = sum(flops > each * len(self.s) for each in _FLOPS_A_ROW_PER_CORRECTOR)
         self._measure()
@@ -133,7 +136,7 @@ class _Embedding:
         pulls the products S Z that it would leave far from their mean back towards it.
         """
         cones, longest, error = self.cones, self._longest(direction), self.step_error
-        is_stuck = longest < _SHORT_STEP and len(self.s) > _ROWS_FOR_CORRECTORS
+        is_stuck = longest < _SHORT_STEP and self.is_large
         for _ in range(max(self._correctors, _CORRECTORS_WHEN_STUCK * is_stuck)):
             if longest > _LONG_ENOUGH or error > 1:
                 break
@@ -186,6 +189,8 @@ class _Embedding:
 
         affine = direction(1.0, -cones.point, -tau * kappa, slack=10)
         centering = (1 - min(1.0, self._longest(affine))) ** 3
+        if self.is_large:
+            centering = min(centering, _MOST_CENTERING)
         goal = centering * self.complementarity / (cones.degree + 1)
         correction = cones.product(affine.s_scaled, affine.step.z_scaled)
         final = direction(
@@ -229,7 +234,7 @@ class _Progress:
         self.best, self.error = Solution(Status.FAILED), math.inf
         self.ray, self.ray_error = Solution(Status.FAILED), math.inf
         self._least_residual = math.inf
-        self._idle = self._polished = 0
+        self._idle, self._polished = 0.0, 0
 
     def keep_ray(self, error: float, ray: Solution) -> None:
         if error < self.ray_error:
@@ -249,7 +254,10 @@ class _Progress:
         self.keep_ray(*state.ray())
         products = _COMPLEMENTARITY_WEIGHT * state.complementarity
         residual = float(max(norm(state.dual), norm(state.primal), products))
-        self._idle += _SPOILT_STEP_COUNTS if state.step_error > _SPOILT_STEP else 1
+        if far and state.is_large and state.step_error < _ACCURATE_STEP:
+            self._idle += _ACCURATE_STEP_COUNTS
+        else:
+            self._idle += _SPOILT_STEP_COUNTS if state.step_error > _SPOILT_STEP else 1
         if residual < self._least_residual / 2:
             self._least_residual = residual
             self._idle = 0
