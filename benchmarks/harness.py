@@ -34,7 +34,7 @@ def warm_up() -> None:
     """Load the compiled kernels and the libraries that a first solve would."""
     import hpoly.families
 
-    hpoly.families.multi_ball(6).relax(d=2, k=1).solve().value  # noqa: B018
+    hpoly.families.multi_ball(12).relax(2, 1, term="min-degree").solve().value  # noqa: B018
 
 
 def case_source(data: Path | None, name: str) -> str:

@@ -18,7 +18,7 @@ from benchmarks import harness, paper_report, peers
 from benchmarks.harness import Row
 from benchmarks.race import race
 from benchmarks.rows import Job, jobs
-from hpoly import ComplexVars, Problem, TooLargeError, multi_ball
+from hpoly import ComplexVars, Problem, TooLargeError
 from hpoly.sdp.model import BlockSDP
 from hpoly.solvers.native.interior.newton import NewtonSystem
 from hpoly.solvers.native.threads import Team
@@ -56,7 +56,7 @@ def _flop_rates(sdp: BlockSDP) -> Row:
 
 def measure(job: Job, cap: float, sdp_file: Path) -> Row:
     """Solve one row, from its file to its certified bound, and save its SDP for the peers."""
-    multi_ball(12).relax(2, 1, term="min-degree").solve()  # loads the compiled kernels
+    harness.warm_up()
     start = time.perf_counter()
     problem = job.problem()
     row: Row = {"model": time.perf_counter() - start}
