@@ -86,9 +86,9 @@ class _Run:
             deadline=asked.deadline - _PROOF_SHARE * self.times["build"],
             observe=functools.partial(self._observe, assembly),
         )
+        review = functools.partial(as_ray_if_beyond_reach, assembly, ranges=ranges)
         with self._stage("solve"):
-            answer = dispatch.solve(presolved, self._request.solver, settings)
-        answer = as_ray_if_beyond_reach(assembly, answer, ranges)
+            answer = dispatch.solve(presolved, self._request.solver, settings, review)
         outcomes = self.outcomes
         outcomes.append(Outcome(self._plan, answer, self.times, assembly, presolved))
         if answer.z is not None:
@@ -124,7 +124,7 @@ class _Run:
             plan.size.check()
             checkpoint(plan.size.build_seconds)
             layout = lay_out(program, plan.structure, self._request.presolve)
-        with self._stage("certify"):
+        with self._stage("certify"), collector_paused():
             frame = program.coordinates.frame
             start = known or Ranges.declared(program.model.variables, frame)
             ranges = propagate(

@@ -1,6 +1,7 @@
 """Runs a solver on a presolved SDP, and judges its answer by the residuals."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -176,15 +177,23 @@ def _native(presolved: Presolved, settings: Settings) -> Answer:
     return answer
 
 
-def solve(presolved: Presolved, solver: str, settings: Settings) -> Answer:
-    """Solve with one of the `SOLVERS`; where the native one fails on a small SDP, try Clarabel."""
+def solve(
+    presolved: Presolved,
+    solver: str,
+    settings: Settings,
+    review: Callable[[Answer], Answer] = lambda answer: answer,
+) -> Answer:
+    """Solve with one of the `SOLVERS`; where the native one fails on a small SDP, try Clarabel.
+
+    `review` may first find a use for an answer that has failed.
+    """
     if solver != "native":
         method = costs.interior_method(costs.costs(costs.shape_of(presolved.sdp)))
-        return _attempt(presolved, solver, replace(settings, method=method))
-    answer = _native(presolved, settings)
+        return review(_attempt(presolved, solver, replace(settings, method=method)))
+    answer = review(_native(presolved, settings))
     small = clarabel_adapter.estimated_bytes(presolved.sdp) < _FALLBACK_BYTES
     if answer.status == Status.FAILED and small and settings.seconds_left:
-        second = _attempt(presolved, "clarabel", replace(settings, method="moment"))
+        second = review(_attempt(presolved, "clarabel", replace(settings, method="moment")))
         if second.status != Status.FAILED:
             return second
     return answer

@@ -51,7 +51,12 @@ def test_reference_cases(shared, name, options, cost):
 
 @pytest.mark.parametrize(
     ("name", "words"),
-    [("cases/overload.m", "load"), ("cases/cut_load.m", "bus 3"), ("cases/dc_link.m", "DC line")],
+    [
+        ("cases/overload.m", "load"),
+        ("cases/cut_load.m", "bus 3"),
+        ("cases/dc_link.m", "DC line"),
+        ("matpower/case1197.m", "minimum output of 10 MW"),
+    ],
 )
 def test_reference_causes(shared, name, words):
     report = certify(shared / name)
