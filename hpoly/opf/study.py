@@ -6,6 +6,7 @@ import math
 import numpy as np
 
 from hpoly._clock import OutOfTime, now
+from hpoly._garbage import collector_paused
 from hpoly._progress import Progress
 from hpoly.algebra.model import Model
 from hpoly.api.problem import model_of
@@ -78,9 +79,10 @@ class Study(Search[OperatingPoint]):
     def formulate(self, line_limits: str) -> None:
         """Build the polynomial model, and derive the ranges that every proof starts from."""
         self.progress.show("building the model" + self.gap_text())
-        self.formulation = Formulation(self.network, line_limits)
-        self.model = self.record.model = model_of(self.formulation.exact)
-        self.premises = Premises(ranges=derive_ranges(self.model)).adding(())
+        with collector_paused():
+            self.formulation = Formulation(self.network, line_limits)
+            self.model = self.record.model = model_of(self.formulation.exact)
+            self.premises = Premises(ranges=derive_ranges(self.model)).adding(())
 
     @property
     def ranges(self) -> Ranges:

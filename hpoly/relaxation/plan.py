@@ -6,6 +6,7 @@ from functools import cached_property
 from typing import Any
 
 from hpoly._errors import OptionError, check_choice, check_count
+from hpoly._garbage import collector_paused
 from hpoly._limits import SPARSER, check_limit
 from hpoly._progress import Progress
 from hpoly.algebra.letters import UNIT, Terms
@@ -85,13 +86,17 @@ class Plan:
         options = self.options
         own = self.step.structure if self.step else dense.whole_structure(self.stages)
         first_order = options.first_order or options.d == "min"
-        fixed = dense.fixed_blocks(self.program.support, self.cover, first_order, options.normal)
+        with collector_paused():
+            fixed = dense.fixed_blocks(
+                self.program.support, self.cover, first_order, options.normal
+            )
         return Structure((*own.blocks, *fixed), own.multiples)
 
     @cached_property
     def size(self) -> Size:
         """The estimated size."""
-        return estimate(self.program, self.structure)
+        with collector_paused():
+            return estimate(self.program, self.structure)
 
     @cached_property
     def cliques(self) -> list[tuple[tuple[int, ...], int]]:
