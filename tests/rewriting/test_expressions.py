@@ -86,10 +86,13 @@ def test_closed_forms(count):
         assert len(problem.variables) == count and "t[" not in repr(result.point)
 
 
-def test_the_least_peak_sidelobe_of_seven_chips():
-    z = ComplexVars(7, unit=True)
-    result = Problem().minimize(np.max(abs(np.correlate(z, z, "full")[1:6]))).solve()
-    assert result.proved and result.value == pytest.approx(0.5219, abs=1e-4)
+@pytest.mark.parametrize("chips, peak", [(7, 0.5219), (8, 0.6617), (9, 0.1119)])
+def test_the_least_peak_sidelobe(chips, peak):
+    # For 8 chips, the published 0.6483 is the bound of order 4, and no code reaches it.
+    z = ComplexVars(chips, unit=True)
+    problem = Problem().minimize(np.max(abs(np.correlate(z, z, "full")[1 : chips - 1])))
+    result = problem.solve(time_limit=300)
+    assert result.proved and result.value == pytest.approx(peak, abs=1e-4)
 
 
 @pytest.mark.parametrize("kind", range(4))
