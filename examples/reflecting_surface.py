@@ -1,6 +1,6 @@
 """A reflecting surface with 2-bit phases.
 
-Each of 16 elements turns its echo by a multiple of 90 degrees, to maximize the received power.
+Each of 64 elements turns its echo by a multiple of 90 degrees, to maximize the received power.
 
 Source: Q. Wu and R. Zhang, "Beamforming optimization for wireless network aided by intelligent
 reflecting surface with discrete phase shifts", arXiv:1906.03165.
@@ -12,16 +12,16 @@ from matplotlib.figure import Figure
 from hpoly import ComplexVars, Problem
 
 rng = np.random.default_rng(0)
-direct, echoes = 4.0, rng.normal(size=(16, 2)) @ [1, 1j]
+direct, echoes = 4.0, rng.normal(size=(64, 2)) @ [1, 1j]
 
-z = ComplexVars(16, phases=4)
-result = Problem().maximize(abs(direct + echoes @ z) ** 2).solve(gap=1e-4)
+z = ComplexVars(64, phases=4)
+result = Problem().maximize(abs(direct + echoes @ z) ** 2).solve()
 print(result)
 
 # At the optimum, every echo is as near as it can be to the phase of the sum. So try each phase.
 aims = np.exp(1j * np.linspace(0, 2 * np.pi, 20_000))[:, None]
 choices = 1j ** np.round(np.angle(aims / echoes) / (np.pi / 2))
-assert result.proved and np.isclose(result.value, abs(direct + choices @ echoes).max() ** 2, 1e-4)
+assert result.proved and np.isclose(result.value, abs(direct + choices @ echoes).max() ** 2)
 
 figure = Figure(figsize=(6, 3), layout="constrained")
 ax = figure.subplots()

@@ -1,8 +1,9 @@
-"""Arcs of the phase of c = a v, where abs(c) >= r: in a sector, c lies beyond the chord.
+"""Arcs of the phase of c = a v, in which bounds on abs(c) become linear.
 
 With t + i s the value turned to the sector's middle, and h its half angle, the sides are
-t sin(h) -+ s cos(h) >= 0. Their product plus cos(h)^2 (|c|^2 - r^2) is t^2 - (r cos(h))^2, and
-their sum gives t >= 0. So t >= r cos(h) (Lu and Liu, IEEE Trans. Signal Process. 65, 2017).
+t sin(h) -+ s cos(h) >= 0. Their product is t^2 - cos(h)^2 |c|^2, and their sum gives t >= 0.
+So |c| >= r gives the chord t >= r cos(h) (Lu and Liu, IEEE Trans. Signal Process. 65, 2017), and
+the tangent t <= R gives |c| <= R / cos(h).
 """
 
 import cmath
@@ -14,6 +15,7 @@ import numpy as np
 
 from hpoly.algebra.constraint import Constraint, equality
 from hpoly.algebra.letters import REAL, Letter, Terms
+from hpoly.proof.identity import Identity
 from hpoly.proof.refutation import by_contradiction
 from hpoly.proof.steps import Finite, Split, Step, opposite
 
@@ -44,22 +46,17 @@ def linear_terms(variables: tuple[Letter, ...], line: np.ndarray) -> Terms:
 
 
 @dataclass(frozen=True, eq=False)
-class Carrier:
-    """A value c = line @ v with ``weight * fact == abs(c) ** 2 - radius ** 2``.
+class Phasor:
+    """A value c = line @ v, whose phase can be divided into arcs.
 
     Attributes
     ----------
-    fact : Constraint or Letter
-        A letter stands for that variable's unit modulus.
     extent : float
         A bound on the sum of the moduli of c's terms.
     """
 
     variables: tuple[Letter, ...]
     line: np.ndarray
-    radius: float
-    fact: Constraint | Letter
-    weight: float
     extent: float
 
     def _fact(self, line: np.ndarray) -> Constraint:
@@ -90,6 +87,36 @@ class Carrier:
                 Arc(arc.low, middle, (arc.sides[0], other)),
             )
         return Split(fact, other), *halves
+
+    def highest_square(self, arc: Arc, reach: float) -> float:
+        """Return a bound on abs(c) ** 2 in an arc of under half a turn, where t <= reach."""
+        half = (arc.high - arc.low) / 2
+        return (reach**2 + _ROUND_OFF * self.extent**2 / math.sin(half)) / math.cos(half) ** 2
+
+    def tangent(self, arc: Arc, reach: float) -> tuple[Constraint, Identity]:
+        """Return the fact t <= reach, and the identity by which it gives `highest_square`."""
+        half, line = (arc.high - arc.low) / 2, -cmath.exp(-0.5j * (arc.low + arc.high)) * self.line
+        line[0] += reach
+        fact, weight = self._fact(line), math.cos(half) ** -2
+        weights: list[tuple[float, tuple[Constraint, ...]]]
+        weights = [(weight * reach, (fact,)), (weight, arc.sides)]
+        weights += [(weight / (2 * math.sin(half)), (fact, side)) for side in arc.sides]
+        return fact, Identity(weights=tuple(weights))
+
+
+@dataclass(frozen=True, eq=False)
+class Carrier(Phasor):
+    """A phasor with ``weight * fact == abs(c) ** 2 - radius ** 2``.
+
+    Attributes
+    ----------
+    fact : Constraint or Letter
+        A letter stands for that variable's unit modulus.
+    """
+
+    radius: float
+    fact: Constraint | Letter
+    weight: float
 
     def _depth(self, arc: Arc) -> float:
         """Return the chord's distance from 0, less what round-off needs; 0 if it has none."""

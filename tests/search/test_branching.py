@@ -1,3 +1,4 @@
+import contextlib
 import itertools
 import json
 import os
@@ -56,6 +57,26 @@ def test_a_global_phase_is_fixed_within_the_proof(kind):
     assert result.value >= problem.relax().solve().certified_bound
 
 
+@pytest.mark.parametrize(
+    ("count", "phases", "direct"), [(6, 4, 0), (9, 2, 1j), (7, 3, 4), (4, 8, -0.5), (1, 5, 1e3)]
+)
+def test_the_largest_modulus_of_a_sum_agrees_with_enumeration(count, phases, direct):
+    echoes, z = gaussian(np.random.default_rng(count), count), ComplexVars(count + 1, phases=phases)
+    roots = np.exp(2j * np.pi * np.arange(phases) / phases)
+    best = max(abs(direct + echoes @ own) for own in itertools.product(roots, repeat=count))
+    result = Problem().minimize(7 - abs(direct + np.append(echoes, 0) @ z) ** 2).solve()
+    assert result.proved and result.value == pytest.approx(7 - best**2, rel=1e-5)
+    assert result.certified_bound <= 7 - best**2 and survives_its_file(result.certificate)
+
+
+def test_a_long_sum_needs_few_nodes():
+    echoes, z = gaussian(np.random.default_rng(0), 100), ComplexVars(100, phases=4)
+    result = Problem().maximize(abs(1 + echoes @ z)).solve()
+    aims = np.exp(1j * np.linspace(0, 2 * np.pi, 20_000))[:, None]
+    best = abs(1 + 1j ** np.round(np.angle(aims / echoes) / (np.pi / 2)) @ echoes).max()
+    assert result.proved and result.value == pytest.approx(best, rel=1e-5) and result.nodes < 1000
+
+
 def test_a_stopped_search_has_a_proof():
     result = detection(30, 8, noise=0.4)[0].solve(time_limit=1.5)
     assert result.status == "stopped" and not result.proved
@@ -72,7 +93,15 @@ class Failing(ThreadPoolExecutor):
         return super().submit(*((os.close, -1) if self.count % 3 == 0 else arguments))
 
 
-@pytest.mark.parametrize("pool", [ProcessPoolExecutor, Failing])
+@contextlib.contextmanager
+def on_dask(workers):
+    distributed = pytest.importorskip("distributed")
+    options = {"threads_per_worker": 1, "dashboard_address": None, "host": "127.0.0.1"}
+    with distributed.Client(n_workers=workers, **options) as client:
+        yield client.get_executor()
+
+
+@pytest.mark.parametrize("pool", [ProcessPoolExecutor, Failing, on_dask])
 def test_nodes_run_on_workers_and_none_is_lost(pool):
     problem = detection(12, 8, noise=0.35)[0]
     with pool(2) as executor:

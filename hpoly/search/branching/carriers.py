@@ -9,16 +9,16 @@ from hpoly.relaxation.quadratic import Quadratic
 _RANK_ONE = 1e-14  # the relative error within which a matrix is a square
 
 
-def _as_square(matrix: np.ndarray) -> tuple[np.ndarray, float] | None:
-    """Return a and r with v^H M v = abs(a v) ** 2 - r ** 2, if there are any."""
+def as_square(matrix: np.ndarray) -> tuple[np.ndarray, float] | None:
+    """Return a and k with v^H M v = abs(a v) ** 2 - k, if there are any."""
     pivot = 1 + int(matrix.diagonal().real[1:].argmax())
     if not matrix[pivot, pivot].real > 0:
         return None
     line = matrix[pivot] / matrix[pivot, pivot].real ** 0.5
     rest = np.outer(line.conj(), line) - matrix
-    square, rest[0, 0] = rest[0, 0].real, 0.0
-    is_square = square > 0 and (abs(rest) <= _RANK_ONE * np.outer(abs(line), abs(line))).all()
-    return (line, square**0.5) if is_square else None
+    constant, rest[0, 0] = float(rest[0, 0].real), 0.0
+    is_square = (abs(rest) <= _RANK_ONE * np.outer(abs(line), abs(line))).all()
+    return (line, constant) if is_square else None
 
 
 def find_carriers(quadratic: Quadratic, frame: Frame, radii: np.ndarray) -> list[Carrier]:
@@ -28,11 +28,12 @@ def find_carriers(quadratic: Quadratic, frame: Frame, radii: np.ndarray) -> list
         return []
     for row, unit in zip(quadratic.rows, np.eye(len(quadratic.rows))):
         for sign in (1.0, -1.0) if row.is_equality else (1.0,):
-            square = _as_square(quadratic.forms.combined(sign * unit))
-            if square and row.fact is not None and row.fact.real_valued:
-                extent = float(abs(square[0]) @ extents)
-                carriers.append(Carrier(variables, *square, row.fact, sign, extent))
+            square = as_square(quadratic.forms.combined(sign * unit))
+            if square and square[1] > 0 and row.fact is not None and row.fact.real_valued:
+                line, radius = square[0], square[1] ** 0.5
+                extent = float(abs(line) @ extents)
+                carriers.append(Carrier(variables, line, extent, radius, row.fact, sign))
     for letter, line in zip(variables, np.eye(len(extents), dtype=complex)[1:]):
         if frame.is_unit(letter) and letter not in frame.domains:
-            carriers.append(Carrier(variables, line, 1.0, letter, 1.0, 1.0))
+            carriers.append(Carrier(variables, line, 1.0, 1.0, letter, 1.0))
     return carriers

@@ -14,6 +14,7 @@ from hpoly.proof.steps import Rotate
 from hpoly.relaxation.quadratic import Quadratic, as_quadratic
 from hpoly.sdp.solution import Status
 from hpoly.search.branching import open_sides
+from hpoly.search.branching.aligned_nodes import aligned_root
 from hpoly.search.branching.carriers import find_carriers
 from hpoly.search.branching.polynomial_nodes import PolynomialBrancher
 from hpoly.search.branching.quadratic_nodes import QuadraticBrancher
@@ -27,7 +28,7 @@ from hpoly.search.scheduler import WAIT, Move, Offer
 from hpoly.search.symmetry import with_phases_fixed
 from hpoly.search.tree import Brancher, Node, Tree, enough_level
 
-_LARGEST_QUADRATIC, _LARGEST_POLYNOMIAL = 150, 40  # variables
+_LARGEST_ALIGNED, _LARGEST_QUADRATIC, _LARGEST_POLYNOMIAL = 256, 150, 40  # variables
 _NODES_WORTH_A_TREE = 10
 _SECONDS_PER_CUBE = 3e-7  # of a quadratic node
 _SECONDS_PER_SHIFTED_TERM = 2e-5  # to rewrite a model exactly in a box's frame
@@ -99,6 +100,12 @@ def _plant(search: GeneralSearch, premises: Premises, brancher: Brancher, root: 
     return Tree(search, premises, brancher, root, refine, row)
 
 
+def _grow(tree: Tree, is_sure: bool) -> Move:
+    while tree.is_open:
+        yield Offer(0.0, is_sure=is_sure)
+        tree.advance()
+
+
 def _grow_quadratic(
     search: GeneralSearch, quadratic: Quadratic, premises: Premises, facts: list[Constraint]
 ) -> Move:
@@ -126,15 +133,20 @@ def _grow_quadratic(
 def branching(search: GeneralSearch) -> Move:
     """Grow a tree. While a range is missing, try again after each better point."""
     model, record, level = search.model, search.record, math.nan
-    if not 0 < len(model.variables) <= _LARGEST_QUADRATIC:
+    frame, count = search.domains.frame, len(model.variables)
+    if not 0 < count <= (_LARGEST_ALIGNED if len(frame.domains) == count else _LARGEST_QUADRATIC):
         return
-    quadratic = as_quadratic(model, search.domains.frame)
-    if quadratic is None and len(model.variables) > _LARGEST_POLYNOMIAL:
+    quadratic = as_quadratic(model, frame)
+    if quadratic is not None and (aligned := aligned_root(quadratic, frame)):
+        yield from _grow(_plant(search, search.domains, *aligned), is_sure=True)
+        return
+    if count > (_LARGEST_POLYNOMIAL if quadratic is None else _LARGEST_QUADRATIC):
         return
     while True:
         while record.point_level == level:
             yield WAIT
-        yield offer_to_narrow(search) if not model.forms else Offer(0.0, is_partial=True)
+        seconds = 0.0 if model.forms else offer_to_narrow(search).seconds
+        yield Offer(seconds, is_partial=True, is_sure=quadratic is not None)
         level = record.point_level
         fixed = with_phases_fixed(model, search.domains)
         # Facts about complex variables could break the symmetry that a carrier may yet use.
@@ -154,6 +166,4 @@ def branching(search: GeneralSearch) -> Move:
         tree = _plant(
             search, premises, brancher, brancher.solve(ranges, [], enough_level(search, premises))
         )
-    while tree.is_open:
-        yield Offer(0.0, is_sure=quadratic is not None)
-        tree.advance()
+    yield from _grow(tree, is_sure=quadratic is not None)
