@@ -24,6 +24,7 @@ from hpoly.solvers.settings import Settings
 
 _KEPT_PROGRAMS = 3
 _LOW_RANK_SLACK = 5.0  # times its estimate
+_LOW_RANK_SHARE = 0.1  # of the gap; more digits cost that method much and change no verdict
 
 
 class Search(Generic[Point]):
@@ -101,6 +102,7 @@ class Search(Generic[Point]):
         deadline = self.budget.deadline
         if plan.size.method == "low-rank":  # it may crawl, and has a bound at any moment
             deadline = min(deadline, now() + _LOW_RANK_SLACK * (plan.size.seconds + 0.1))
+            tol = max(tol, _LOW_RANK_SHARE * self.gap)
         settings = Settings(tol, deadline=deadline, verbose=bool(self.verbose))
         with Progress("solve", self.verbose) as progress:
             return run(plan, Request(self.solver, settings), progress, premises.ranges)

@@ -25,6 +25,8 @@ _GRADIENT_SHARE = 0.3
 _PENALTY_FACTOR = 1.5
 _BALANCE = 3.0  # the penalty stays while the primal and dual errors are within this factor
 _PATIENCE, _ROUNDS_PER_ITERATION = 40, 3
+# Near a solution, a stall comes from descents that end too soon, so they get twice the steps.
+_IDLE_BEFORE_DOUBLING, _MOST_STEPS = 6, 4  # the latter times those of the first round
 _EIGENVALUE_FLOPS = 1.5e9  # a second, over the cube of the order
 
 
@@ -193,6 +195,7 @@ class _Rounds:
 def run(lagrangian: Lagrangian, settings: Settings, rank: int) -> Ending:
     """Take rounds until the tolerance is met, progress stalls, or a limit comes."""
     ending, mark, idle = Ending(), math.inf, 0
+    most_steps = _MOST_STEPS * lagrangian.steps
     try:
         with np.errstate(all="ignore"), abandoning_at(settings.deadline):
             rounds = _Rounds(lagrangian, settings, rank)
@@ -210,6 +213,8 @@ def run(lagrangian: Lagrangian, settings: Settings, rank: int) -> Ending:
                 idle += 1
                 if iterate.error < mark / 2:
                     mark, idle = iterate.error, 0
+                elif ending.best.error <= NEAR and idle % _IDLE_BEFORE_DOUBLING == 0:
+                    lagrangian.steps = min(2 * lagrangian.steps, most_steps)
     except np.linalg.LinAlgError:
         pass  # the factors have run off, and the best iterate stands
     except (OutOfTime, KeyboardInterrupt) as error:
