@@ -53,14 +53,14 @@ def with_hpoly(name: str) -> Row:
         )
         return held(factor, diagonal)
 
-    start = time.perf_counter()
+    start, before = time.perf_counter(), harness.peak_gb()
     with mock.patch.object(rounds, "held", counted):
         problem = build(*arguments)
         relaxation = problem.relax(**options)
         result = relaxation.solve(
             tol=_TOL, time_limit=_NORMAL_SECONDS if "normal" in options else None
         )
-    row: Row = {"seconds": time.perf_counter() - start, "peak_gb": harness.peak_gb()}
+    row: Row = {"seconds": time.perf_counter() - start, "added_gb": harness.peak_gb() - before}
     if result.method == "gram":  # about 30 products of blocks, and the Schur complement
         size, count = relaxation.max_block, len(problem.constraints)
         flops[0] = result.iterations * (240 * size**3 + 8 * count**2 * size + count**3 / 3)
@@ -165,7 +165,8 @@ def main() -> None:
             ("method", ""),
             ("seconds", ".3g"),
             ("estimate", ".2g"),
-            ("peak_gb", ".1f"),
+            ("added_gb", ".1g"),
+            ("estimate_gb", ".1g"),
             ("loss", ".0e"),
             ("share", ".0%"),
         )
@@ -175,7 +176,8 @@ def main() -> None:
         "method",
         "s",
         "estimate, s",
-        "GB",
+        "GB added",
+        "estimate, GB",
         "error",
         "share of BLAS",
         "SCS, s",

@@ -12,7 +12,7 @@ METHODS = ("moment", "gram", "low-rank")
 # Measured on the benchmarks; they only need to be right within a small factor.
 _FLOPS_A_SECOND, _SECONDS_PER_ENTRY = 2e10, 1e-8
 _MOMENT_ITERATIONS, _GRAM_ITERATIONS, _LOW_RANK_STEPS = 30, 18, 500
-_STEPS_ON_SPHERES, _PENALIZED_STEPS = 500, 3000
+_STEPS_ON_SPHERES, _PENALIZED_STEPS = 300, 3000
 _STEPS_FOR_CONSTRAINTS = 5  # times as many, with equalities or several blocks
 _SECONDS_PER_ITERATION, _SECONDS_PER_STEP = 1e-3, 2e-4
 _CONE_FLOPS = 100  # times the cube of a real block's order, in one iteration
@@ -93,7 +93,7 @@ def form_costs(forms: Forms, is_real: bool, given: int) -> dict[str, Cost]:
     gram = gram_cost(np.array([float(size)]), np.array([is_real]), count, (terms + given) / 2)
     products = (2 if is_real else 8) / _FLOPS_A_SECOND
     matrices = len(forms.dense) * size**2 * (2 * size + len(forms.dense))
-    gram = gram._replace(seconds=gram.seconds + _GRAM_ITERATIONS * products * matrices)
+    gram = Cost(gram.seconds + _GRAM_ITERATIONS * products * matrices, gram.bytes + 100 * terms**2)
     lines = 0 if forms.lines is None else 2 * len(forms.lines)
     rank = 2 + count**0.5 / 2
     step = _SECONDS_PER_STEP + products * size * rank * (size * (1 + 2 * len(forms.dense)) + lines)
