@@ -178,3 +178,11 @@ def test_an_inaccurate_step_reports_no_bound_above_the_optimum(shared):
     models = map(json.loads, (shared / "globallib/problems.jsonl").read_text().splitlines())
     model = next(own for own in models if own["name"] == "immun")
     assert problem(model).relax(2, 1).solve().bound <= model["optimum"] + 1e-3
+
+
+def test_the_least_sidelobe_energy_of_eleven_chips():
+    from benchmarks.instances import sidelobes
+
+    # Wang and Magron leave it between 2.2096 and the value of their point, 2.2579.
+    result = sidelobes(11).relax(3, hierarchy="conjugate").solve()
+    assert result.certified_bound == pytest.approx(2.2579, abs=1e-4) and result.certificate.verify()
