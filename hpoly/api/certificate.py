@@ -3,6 +3,7 @@
 import itertools
 import math
 import os
+from collections.abc import Sized
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
@@ -26,6 +27,10 @@ def _is_branching(step: Step) -> bool:
     if isinstance(step, Verbatim):
         return step.line.startswith(('{"rule":"split"', '{"rule":"cases"'))
     return isinstance(step, Split | Cases)
+
+
+def _count(items: Sized, noun: str, plural: str = "") -> str:
+    return f"{len(items)} {noun if len(items) == 1 else plural or noun + 's'}"
 
 
 def _rounded(polynomial: Polynomial, least: float) -> Polynomial:
@@ -108,7 +113,8 @@ class Certificate:
 
     def _statement(self) -> str:
         model = self._claim.model
-        sizes = f"{len(self._claim.variables)} variables, {len(model.constraints)} constraints"
+        sizes = _count(self._claim.variables, "variable")
+        sizes += ", " + _count(model.constraints, "constraint")
         if model.sense * self.bound == math.inf:
             return f"no point is feasible ({sizes})"
         side = "minimum is at least" if model.sense > 0 else "maximum is at most"
@@ -119,7 +125,8 @@ class Certificate:
             return "a tree of branches"
         if isinstance(self._steps[-1], Verbatim):
             return f"{len(self._steps)} steps"
-        parts = f"{len(self.grams)} Gram matrices, {len(self.multipliers)} multipliers"
+        grams = _count(self.grams, "Gram matrix", "Gram matrices")
+        parts = f"{grams}, {_count(self.multipliers, 'multiplier')}"
         has_lemmas = any(isinstance(step, Lemma | Deferred) for step in self._steps)
         return parts + (", after proved cuts and ranges" if has_lemmas else "")
 
