@@ -7,7 +7,7 @@ import signal
 import threading
 from collections.abc import Callable
 from concurrent.futures import Future, ProcessPoolExecutor
-from multiprocessing.synchronize import Event
+from multiprocessing.context import BaseContext
 from typing import Any
 
 from hpoly._errors import OperandError
@@ -19,14 +19,37 @@ def check_executor(executor: object) -> None:
         raise OperandError(f"executor must be a concurrent.futures.Executor, not {executor!r}")
 
 
-class _Worker:
-    """The state of one worker. It heeds the pool's event, and not the terminal's own signal."""
+class _Stop:
+    """A flag that processes share.
 
-    stop: Event
+    An `Event` won't do: a signal handler can deadlock on its lock, and setting it waits for
+    workers that have died.
+    """
+
+    def __init__(self, context: BaseContext, workers: int) -> None:
+        self._flag, self._wakeups = context.RawValue("b", 0), context.Semaphore(0)
+        self._workers = workers
+
+    def is_set(self) -> bool:
+        return bool(self._flag.value)
+
+    def set(self) -> None:
+        self._flag.value = 1
+        for _ in range(self._workers):
+            self._wakeups.release()
+
+    def wait(self) -> None:
+        self._wakeups.acquire()
+
+
+class _Worker:
+    """The state of one worker. It heeds the pool's flag, and not the terminal's own signal."""
+
+    stop: _Stop
     is_busy = False
 
     @classmethod
-    def start(cls, stop: Event) -> None:
+    def start(cls, stop: _Stop) -> None:
         cls.stop = stop
         signal.signal(signal.SIGINT, cls._on_signal)
         threading.Thread(target=cls._watch, daemon=True).start()
@@ -58,7 +81,7 @@ class Workers(ProcessPoolExecutor):
 
     def __init__(self, count: int) -> None:
         context = multiprocessing.get_context("spawn")
-        self._stop = context.Event()
+        self._stop = _Stop(context, count)
         super().__init__(count, context, _Worker.start, (self._stop,))
 
     @property

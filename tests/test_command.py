@@ -4,11 +4,14 @@ import os
 import signal
 import subprocess
 import sys
+import time
+from concurrent.futures import BrokenExecutor
 
 import pytest
 from cases import TEXT, edited
 
 import hpoly
+from hpoly._workers import Workers
 from hpoly.cli import main
 
 
@@ -130,3 +133,27 @@ def test_ctrl_c_with_jobs_prints_the_running_cases_and_starts_no_other():
     assert process.returncode == 130 and "Traceback" not in errors
     assert any(json.loads(line)["value"] for line in output.splitlines())
     assert not any(json.loads(line)["value"] for line in output.splitlines()[2:])
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="it signals a process")
+def test_a_worker_survives_a_burst_of_signals():
+    with Workers(1) as pool:
+        worker = pool.submit(os.getpid).result()
+        busy = pool.submit(exec, "while True: pass")
+        try:
+            while not busy.running():
+                time.sleep(0.01)
+            for _ in range(200_000):
+                os.kill(worker, signal.SIGINT)
+            assert not busy.done()
+            pool.interrupt()
+            assert isinstance(busy.exception(timeout=60), KeyboardInterrupt)
+        finally:
+            os.kill(worker, signal.SIGKILL)
+
+
+def test_workers_can_be_interrupted_after_one_has_died():
+    with Workers(1) as pool:
+        assert isinstance(pool.submit(os._exit, 1).exception(timeout=60), BrokenExecutor)
+        pool.interrupt()
+        assert pool.is_interrupted
