@@ -93,6 +93,7 @@ def form_costs(forms: Forms, is_real: bool, given: int) -> dict[str, Cost]:
     gram = gram_cost(np.array([float(size)]), np.array([is_real]), count, (terms + given) / 2)
     products = (2 if is_real else 8) / _FLOPS_A_SECOND
     matrices = len(forms.dense) * size**2 * (2 * size + len(forms.dense))
+    matrices += 0 if forms.lines is None else 2 * len(forms.lines) ** 2 * size
     gram = Cost(gram.seconds + _GRAM_ITERATIONS * products * matrices, gram.bytes + 100 * terms**2)
     lines = 0 if forms.lines is None else 2 * len(forms.lines)
     rank = 2 + count**0.5 / 2
