@@ -24,7 +24,7 @@ _DROPPED = 1e-3  # a singular value below this share of the largest
 _GRADIENT_SHARE = 0.3
 _PENALTY_FACTOR = 1.5
 _BALANCE = 3.0  # the penalty stays while the primal and dual errors are within this factor
-_PATIENCE, _ROUNDS_PER_ITERATION = 40, 3
+_PATIENCE, _POLISHING_ROUNDS, _ROUNDS_PER_ITERATION = 40, 5, 3
 # Near a solution, a stall comes from descents that end too soon, so they get twice the steps.
 _IDLE_BEFORE_DOUBLING, _MOST_STEPS = 6, 4  # the latter times those of the first round
 _EIGENVALUE_FLOPS = 1.5e9  # a second, over the cube of the order
@@ -58,12 +58,20 @@ class Lagrangian(Protocol):
 
 
 class Iterate(NamedTuple):
-    """Factors and multipliers; taking `on_diagonal` off Z makes it semidefinite."""
+    """Factors and multipliers; taking `on_diagonal` off Z makes it semidefinite.
+
+    A proof can't use the factors' own trace, so it loses the relative `proof_loss` by that.
+    """
 
     factors: Stacks
     multipliers: np.ndarray
     on_diagonal: Stacks
     error: float
+    proof_loss: float
+
+    def rank(self, tol: float) -> tuple[float, float]:
+        """Return what orders iterates: the error, and within `tol` the proof's loss."""
+        return max(self.error, tol), self.proof_loss
 
 
 @dataclass
@@ -159,7 +167,7 @@ class _Rounds:
         factors, gradient = improve(lagrangian, self._factors, lagrangian.steps, self._tolerance)
         residual, cost = lagrangian.update(factors)
         value, multipliers, slacks = lagrangian.dual()
-        on_diagonal, loss, self._factors = [], 0.0, []
+        on_diagonal, loss, proof_loss, self._factors = [], 0.0, 0.0, []
         for factor, slack, diagonal in zip(factors, slacks, lagrangian.diagonals):
             own = _along_rows(factor, slack @ factor, diagonal)
             np.einsum("bii->bi", slack)[:] -= own
@@ -173,6 +181,7 @@ class _Rounds:
                     * np.where(np.isnan(diagonal), np.maximum(traces, 1 / traces.shape[1]), traces)
                 ).sum()
             )
+            proof_loss += float((shift * np.nan_to_num(diagonal, nan=1.0)).sum())
             on_diagonal.append(own - shift)
             self._factors.append(
                 _with_new_rank(
@@ -189,12 +198,12 @@ class _Rounds:
             lagrangian.penalty /= _PENALTY_FACTOR
         if gradient <= self._tolerance:
             self._tolerance /= 4
-        return Iterate(factors, multipliers, on_diagonal, max(errors))
+        return Iterate(factors, multipliers, on_diagonal, max(errors), proof_loss / size)
 
 
 def run(lagrangian: Lagrangian, settings: Settings, rank: int) -> Ending:
     """Take rounds until the tolerance is met, progress stalls, or a limit comes."""
-    ending, mark, idle = Ending(), math.inf, 0
+    ending, tol, mark, idle, polished = Ending(), settings.tol, math.inf, 0, 0
     most_steps = _MOST_STEPS * lagrangian.steps
     try:
         with np.errstate(all="ignore"), abandoning_at(settings.deadline):
@@ -206,9 +215,10 @@ def run(lagrangian: Lagrangian, settings: Settings, rank: int) -> Ending:
                 ending.rounds += 1
                 if not math.isfinite(iterate.error):
                     break
-                if ending.best is None or iterate.error < ending.best.error:
+                if ending.best is None or iterate.rank(tol) < ending.best.rank(tol):
                     ending.best = iterate
-                if iterate.error <= settings.tol / 2:
+                polished += iterate.error <= tol / 2
+                if polished and (ending.best.proof_loss <= tol or polished > _POLISHING_ROUNDS):
                     break
                 idle += 1
                 if iterate.error < mark / 2:
@@ -220,7 +230,7 @@ def run(lagrangian: Lagrangian, settings: Settings, rank: int) -> Ending:
     except (OutOfTime, KeyboardInterrupt) as error:
         ending.status, ending.interrupted = Status.STOPPED, isinstance(error, KeyboardInterrupt)
     error_left = math.inf if ending.best is None else ending.best.error
-    if error_left <= settings.tol:
+    if error_left <= tol:
         ending.status = Status.OPTIMAL
     elif error_left <= NEAR and ending.status != Status.STOPPED:
         ending.status = Status.INACCURATE
