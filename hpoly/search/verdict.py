@@ -54,18 +54,21 @@ def is_proved(record: Record[Any], gap: float) -> bool:
     return not record.contradiction and record.gap_to(record.proved_level) <= gap
 
 
+def _closing_claims(record: Record[Any], gap: float) -> list[Bound]:
+    closing = [claim for claim in reversed(record.claims) if record.gap_to(claim.level) <= gap]
+    return [] if record.contradiction else closing
+
+
 def closing_claim(record: Record[Any], gap: float) -> Bound | None:
-    """Return an unproved bound that would settle the problem."""
-    closing = (claim for claim in reversed(record.claims) if record.gap_to(claim.level) <= gap)
-    return None if record.contradiction else next(closing, None)
+    """Return the latest unproved bound that would settle the problem."""
+    return next(iter(_closing_claims(record, gap)), None)
 
 
 def settling_bound(record: Record[Any], gap: float) -> Bound | None:
     """Return the bound that settles the problem: a proved one, or else a challenged claim."""
     if is_proved(record, gap):
         return record.proved
-    claim = closing_claim(record, gap)
-    return claim if claim in record.challenged else None
+    return next((c for c in _closing_claims(record, gap) if c in record.challenged), None)
 
 
 def _certified(record: Record[Any]) -> float | None:

@@ -6,6 +6,12 @@ import numpy as np
 import pytest
 
 from hpoly import ComplexVar, ComplexVars, Problem, RealVar, RealVars
+from hpoly.api.problem import model_of
+from hpoly.points.local import Feasible
+from hpoly.search.general import new_record
+from hpoly.search.premises import Premises
+from hpoly.search.record import Bound
+from hpoly.search.verdict import closing_claim, settling_bound
 
 x, y, t = RealVars(3)
 z, v = ComplexVar(), ComplexVar("v", unit=True)
@@ -146,3 +152,13 @@ def test_moduli_that_bound_a_variable_only_together():
         problem(-(abs(w[0]) ** 2), abs(w[0] + w[1]) <= 1, abs(w[0] - w[1]) <= 1).relax().solve()
     )
     assert result.certified_bound == pytest.approx(-1) and result.certificate.verify()
+
+
+def test_a_claim_that_survived_still_counts_beside_a_later_one():
+    record = new_record(model_of(problem(x**2 + 1)))
+    record.add_point(Feasible(1.0, np.zeros(1)))
+    first, later = (Bound(level, Premises(), None) for level in (1 - 1e-7, 1 - 1e-8))
+    record.claims += first, later
+    assert settling_bound(record, 1e-5) is None
+    record.challenged.add(first)
+    assert settling_bound(record, 1e-5) is first and closing_claim(record, 1e-5) is later
