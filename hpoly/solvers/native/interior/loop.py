@@ -258,7 +258,9 @@ class _Progress:
             self._idle += _ACCURATE_STEP_COUNTS
         else:
             self._idle += _SPOILT_STEP_COUNTS if state.step_error > _SPOILT_STEP else 1
-        if residual < self._least_residual / 2:
+        # Past the best that round-off allows, the residuals go on falling, but only with tau.
+        is_spoilt = state.is_large and not far and max(errors) > self.error
+        if residual < self._least_residual / 2 and not is_spoilt:
             self._least_residual = residual
             self._idle = 0
 
