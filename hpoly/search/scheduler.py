@@ -69,9 +69,11 @@ class _Entry:
         """The share of the gap that the next step may close in a second."""
         return self.gain / max(self.offer.seconds, self.seconds, 1e-6)
 
-    def priority(self, promise: float, best_rate: float) -> float:
+    def priority(self, promise: float, best_rate: float, needed_rate: float) -> float:
         """Return the time that the move will have had, less for one that has been gaining."""
-        merit = max(self.gain, (self.rate / best_rate) ** 2 if best_rate else 0.0)
+        merit = self.gain
+        if self.rate:  # even the fastest move earns little if it can't close the gap in time
+            merit = max(merit, self.rate**2 / (best_rate * max(best_rate, needed_rate)))
         weight = _FILLER_WEIGHT if self.offer.is_filler else 1 + _GAIN_WEIGHT * merit
         weight *= promise / (1 + min(self.idle, _MOST_IDLE))
         if self.offer.is_sure:
@@ -122,6 +124,12 @@ class _Scheduler:
         lag = max((record.point_level - levels[family]) / gap, 1.0)
         return 1 / (1 + min(math.log2(lag), _MOST_HALVINGS))
 
+    def _needed_rate(self) -> float:
+        """Return the share of the gap that must close in each second that is left."""
+        search = self._search
+        gap = search.record.gap_to(search.record.proved_level)
+        return (1 - search.gap / gap if gap > search.gap else 0.0) / max(search.budget.left, 1e-3)
+
     def _choose(self) -> _Entry | None:
         for entry in [entry for entry in self._entries if entry.offer == WAIT]:
             self._take(entry)
@@ -129,8 +137,8 @@ class _Scheduler:
         ready = [entry for entry in self._entries if entry.offer != WAIT]
         fitting = [entry for entry in ready if entry.offer.seconds <= left]
         if any(not entry.offer.is_filler for entry in fitting):
-            best_rate = max(entry.rate for entry in fitting)
-            return min(fitting, key=lambda e: e.priority(self._promise(e.offer.family), best_rate))
+            rates = max(entry.rate for entry in fitting), self._needed_rate()
+            return min(fitting, key=lambda e: e.priority(self._promise(e.offer.family), *rates))
         others = [entry for entry in ready if not entry.offer.is_filler]
         cheapest = min(others, key=lambda entry: entry.offer.seconds, default=None)
         is_worthwhile = cheapest is not None and (
