@@ -41,6 +41,8 @@ class Offer(NamedTuple):
         The `Options.family` of the relaxation that the step plans or solves, if it has one.
     own_rise : float
         How far the last step raised a bound that others build on, though it may not be the best.
+    promise : float
+        A factor on the move's weight, for a step that often gains much.
     """
 
     seconds: float
@@ -49,6 +51,7 @@ class Offer(NamedTuple):
     is_sure: bool = False
     family: str = ""
     own_rise: float = 0.0
+    promise: float = 1.0
 
 
 Move = Iterator[Offer]
@@ -75,7 +78,7 @@ class _Entry:
         if self.rate:  # even the fastest move earns little if it can't close the gap in time
             merit = max(merit, self.rate**2 / (best_rate * max(best_rate, needed_rate)))
         weight = _FILLER_WEIGHT if self.offer.is_filler else 1 + _GAIN_WEIGHT * merit
-        weight *= promise / (1 + min(self.idle, _MOST_IDLE))
+        weight *= promise * self.offer.promise / (1 + min(self.idle, _MOST_IDLE))
         if self.offer.is_sure:
             weight += _SURE_WEIGHT / (1 + (self.spent / _SURE_SECONDS) ** 2)
         return (self.spent + self.offer.seconds) / weight

@@ -13,6 +13,7 @@ from hpoly.search.scheduler import WAIT, Move, Offer
 
 _WHOLE_SECONDS = 2.0  # a relaxation this cheap is solved without term sparsity
 _HIGHEST_ORDER = 4
+_FIRST_PROMISE = 2.5  # the first few buses often close the gap
 _USUAL_NEIGHBOURS = 5  # a bus with so many costs twice as much to raise as a leaf does
 _FEWEST_MORE, _BUSES_FOR_ONE_MORE = 3, 300
 
@@ -40,7 +41,7 @@ def raised_buses(study: Study, hierarchy: str) -> Move:
     neighbours = np.bincount(np.unique(np.sort(ends), axis=0).ravel(), minlength=count)
     costs = 1 + (neighbours / _USUAL_NEIGHBOURS) ** 4  # a star of n buses has about n^4 moments
     buses: set[int] = set()
-    order, loose = 2, study.looseness
+    order, loose, promise = 2, study.looseness, _FIRST_PROMISE
     while order <= _HIGHEST_ORDER:
         yield Offer(study.seconds, is_partial=True)
         loose = loose if buses else study.looseness
@@ -49,9 +50,9 @@ def raised_buses(study: Study, hierarchy: str) -> Move:
         buses.update(worst([worth / costs], more, buses))
         known = study.premises
         plan, premises = _plan(study, buses, order, hierarchy)
-        yield Offer(plan.size.seconds)
+        yield Offer(plan.size.seconds, promise=promise)
         if study.premises is not known:  # other moves have added cuts meanwhile
             plan, premises = _plan(study, buses, order, hierarchy)
         study.relax(f"order {order} at {len(buses)} buses, {hierarchy}", plan, premises, TOL)
-        loose = study.looseness
+        loose, promise = study.looseness, 1.0
         order += len(buses) == count
