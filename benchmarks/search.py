@@ -18,6 +18,7 @@ ROWS: dict[str, tuple[Any, tuple[Any, ...], int]] = {
         f"detection, {m} phases, {n}": (instances.detection, (m, n), 10)
         for m, n in ((8, 16), (4, 32), (8, 32))
     },
+    "detection, 8 phases, 48": (instances.detection, (8, 48), 1),
     "unit form 30": (instances.unit_form, (30,), 1),
     "signs 50": (instances.sign_form, (50,), 1),
     "multicast 16 x 8": (instances.multicast, (16, 8), 3),

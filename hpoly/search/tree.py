@@ -234,7 +234,9 @@ class Tree:
         check_limit(
             "memory", 2 * self._bytes, "The tree and its proof need", "Ask for a larger gap"
         )
-        while len(self._running) < self._workers + (self._workers > 1) and self._open:
+        # Each worker has a slice waiting, so that it has work while the caller takes other moves.
+        in_flight = 1 if self._workers == 1 else 2 * self._workers
+        while len(self._running) < in_flight and self._open:
             if self._open[0][0] >= self._enough:
                 break
             node = self._open[0][2]

@@ -24,6 +24,7 @@ from hpoly.search.general import GeneralSearch
 from hpoly.search.moves.narrower_ranges import narrowed, offer_to_narrow
 from hpoly.search.premises import Premises
 from hpoly.search.record import Row
+from hpoly.search.remote import worker_count
 from hpoly.search.scheduler import WAIT, Move, Offer
 from hpoly.search.symmetry import with_phases_fixed
 from hpoly.search.tree import Brancher, Node, Tree, enough_level
@@ -110,7 +111,9 @@ def _grow_quadratic(
     search: GeneralSearch, quadratic: Quadratic, premises: Premises, facts: list[Constraint]
 ) -> Move:
     """Grow a tree. Where ranges matter and it doesn't end soon, tighten them and start again."""
-    offer = Offer(_SECONDS_PER_CUBE * quadratic.size**3, is_sure=True)
+    # Workers idle while the caller takes another move, which makes that move dearer.
+    promise = worker_count(search.executor) ** 2
+    offer = Offer(_SECONDS_PER_CUBE * quadratic.size**3, is_sure=True, promise=promise)
     yield offer
     tree = _plant(search, *_quadratic_root(search, quadratic, premises, facts))
     may_restart = _has_loose_ranges(quadratic)
