@@ -76,7 +76,7 @@ class _Entry:
         """Return the time that the move will have had, less for one that has been gaining."""
         merit = self.gain
         if self.rate:  # even the fastest move earns little if it can't close the gap in time
-            merit = max(merit, self.rate**2 / (best_rate * max(best_rate, needed_rate)))
+            merit = max(merit, self.rate / best_rate * self.rate / max(best_rate, needed_rate))
         weight = _FILLER_WEIGHT if self.offer.is_filler else 1 + _GAIN_WEIGHT * merit
         weight *= promise * self.offer.promise / (1 + min(self.idle, _MOST_IDLE))
         if self.offer.is_sure:
