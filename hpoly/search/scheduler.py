@@ -20,6 +20,7 @@ _MEMORY = 0.5  # the share of its earlier gain that a move keeps at each step
 _MOST_IDLE = 4
 _FILLER_WEIGHT = 0.15
 _UNTRIED_WEIGHT = 10.0  # a family of relaxations often closes the gap with its first member
+_CLOSING_WEIGHT = 10.0  # for a move that closes the gap if it gains once more what it just did
 _MOST_HALVINGS = 8  # that count, between the gap that a family leaves and the proved gap
 _SURE_WEIGHT, _SURE_SECONDS = 40.0, 5.0  # a tree goes first, but one that drags on shares the time
 _ESTIMATE_SLACK = 3.0  # a step that is this much over the time left may still give a bound
@@ -64,6 +65,7 @@ class _Entry:
     offer: Offer = Offer(0.0, is_partial=True)
     spent: float = 0.0
     gain: float = 0.0
+    proved_gain: float = 0.0  # of the last step, without any rise that is only the move's own
     idle: int = 0  # steps in a row that gained nothing
     seconds: float = 0.0  # of the last step that could gain
 
@@ -114,11 +116,19 @@ class _Scheduler:
             after = max(record.proved_level, before + entry.offer.own_rise)
             gain = _gain(before, after, record.point_level)
             entry.gain, entry.seconds = max(gain, _MEMORY * entry.gain), now() - start
+            entry.proved_gain = _gain(before, record.proved_level, record.point_level)
             entry.idle = 0 if gain or offer.is_filler else entry.idle + 1
 
-    def _promise(self, family: str) -> float:
-        """Return more than 1 for an untried family, and less for one that lags behind the best."""
-        record, levels = self._search.record, self._search.family_levels
+    def _promise(self, entry: _Entry) -> float:
+        """Return more than 1 for a move about to close the gap, and for an untried family.
+
+        A family that lags behind the best gets less.
+        """
+        record = self._search.record
+        levels = self._search.family_levels
+        family = entry.offer.family
+        if entry.proved_gain > self._needed_share():
+            return _CLOSING_WEIGHT
         if family not in levels:
             return _UNTRIED_WEIGHT if family else 1.0
         gap = record.point_level - record.proved_level
@@ -127,11 +137,11 @@ class _Scheduler:
         lag = max((record.point_level - levels[family]) / gap, 1.0)
         return 1 / (1 + min(math.log2(lag), _MOST_HALVINGS))
 
-    def _needed_rate(self) -> float:
-        """Return the share of the gap that must close in each second that is left."""
+    def _needed_share(self) -> float:
+        """Return the share of the gap that has yet to close."""
         search = self._search
         gap = search.record.gap_to(search.record.proved_level)
-        return (1 - search.gap / gap if gap > search.gap else 0.0) / max(search.budget.left, 1e-3)
+        return 1 - search.gap / gap if gap > search.gap else 0.0
 
     def _choose(self) -> _Entry | None:
         for entry in [entry for entry in self._entries if entry.offer == WAIT]:
@@ -140,8 +150,9 @@ class _Scheduler:
         ready = [entry for entry in self._entries if entry.offer != WAIT]
         fitting = [entry for entry in ready if entry.offer.seconds <= left]
         if any(not entry.offer.is_filler for entry in fitting):
-            rates = max(entry.rate for entry in fitting), self._needed_rate()
-            return min(fitting, key=lambda e: e.priority(self._promise(e.offer.family), *rates))
+            best_rate = max(entry.rate for entry in fitting)
+            needed_rate = self._needed_share() / max(self._search.budget.left, 1e-3)
+            return min(fitting, key=lambda e: e.priority(self._promise(e), best_rate, needed_rate))
         others = [entry for entry in ready if not entry.offer.is_filler]
         cheapest = min(others, key=lambda entry: entry.offer.seconds, default=None)
         is_worthwhile = cheapest is not None and (
