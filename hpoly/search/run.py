@@ -69,7 +69,7 @@ class _Run:
     ) -> np.ndarray | None:
         sdp = replace(assembly.sdp, cost=assembly.sdp.cost - assembly.sdp.matrix.T @ floor)
         tol = min(settings.tol, floor.max(initial=1e-8) / 100)
-        finer = replace(settings, tol=tol, observe=None, method=None)
+        finer = replace(settings, tol=tol, observe=None, method=None, goal=None)
         again = dispatch.solve(self._presolve(assembly, sdp), "native", finer)
         if again.interrupted:
             raise KeyboardInterrupt
@@ -80,9 +80,11 @@ class _Run:
         with self._stage("build"), collector_paused():
             presolved = self._presolve(assembly, assembly.sdp)
         asked = self._request.settings
+        exponent = -assembly.scaling.objective
         settings = replace(
             asked,
-            unit=math.ldexp(assembly.program.model.unit, -assembly.scaling.objective),
+            unit=math.ldexp(assembly.program.model.unit, exponent),
+            goal=asked.goal and math.ldexp(asked.goal, exponent),
             deadline=asked.deadline - _PROOF_SHARE * self.times["build"],
             observe=functools.partial(self._observe, assembly),
         )
@@ -155,3 +157,11 @@ def run(plan: Plan, request: Request, progress: Progress, known: Ranges | None =
     best = min(state.outcomes, key=lambda o: o.rank, default=Outcome(plan, nothing, state.times))
     interrupted |= any(outcome.answer.interrupted for outcome in state.outcomes)
     return replace(best, answer=replace(best.answer, interrupted=interrupted))
+
+
+def run_quietly(plan: Plan, solver: str, settings: Settings, ranges: Ranges | None) -> Outcome:
+    """Solve one of a step's many relaxations, without a progress line; Ctrl-C ends the step."""
+    outcome = run(plan, Request(solver, settings), Progress("", False), ranges)
+    if outcome.answer.interrupted:
+        raise KeyboardInterrupt
+    return outcome

@@ -97,13 +97,23 @@ class Search(Generic[Point]):
         self._solved.add(key)
         return is_new
 
-    def solve(self, plan: Plan, premises: Premises, tol: float = 1e-8) -> Outcome:
-        """Solve a relaxation in the time left, without recording it."""
+    @property
+    def closing_level(self) -> float | None:
+        """The level that would close the gap; None without a point."""
+        record = self.record
+        if record.point is None:
+            return None
+        return record.point_level - self.gap * record.scale(record.point.value)
+
+    def solve(
+        self, plan: Plan, premises: Premises, tol: float = 1e-8, goal: float | None = None
+    ) -> Outcome:
+        """Solve a relaxation in the time left, without recording it; `goal` is a level."""
         deadline = self.budget.deadline
         if plan.size.method == "low-rank":  # it may crawl, and has a bound at any moment
             deadline = min(deadline, now() + _LOW_RANK_SLACK * (plan.size.seconds + 0.1))
             tol = max(tol, _LOW_RANK_SHARE * self.gap)
-        settings = Settings(tol, deadline=deadline, verbose=bool(self.verbose))
+        settings = Settings(tol, deadline=deadline, verbose=bool(self.verbose), goal=goal)
         with Progress("solve", self.verbose) as progress:
             return run(plan, Request(self.solver, settings), progress, premises.ranges)
 
@@ -121,10 +131,17 @@ class Search(Generic[Point]):
         row.seconds += moment - self._step_start
         self._step_start = moment
 
-    def relax(self, name: str, plan: Plan, premises: Premises, tol: float = 1e-8) -> Outcome:
+    def relax(
+        self,
+        name: str,
+        plan: Plan,
+        premises: Premises,
+        tol: float = 1e-8,
+        goal: float | None = None,
+    ) -> Outcome:
         """Solve a relaxation, record what it shows, and look for points."""
         self.progress.show(f"{name}, blocks up to {plan.max_block}" + self.gap_text())
-        outcome = self.solve(plan, premises, tol)
+        outcome = self.solve(plan, premises, tol, goal)
         sense = self.model.sense
 
         def capped(bound: float) -> float:

@@ -137,7 +137,7 @@ def _attempt(presolved: Presolved, solver: str, settings: Settings) -> Answer:
         # Feasibility is settled without the cost: an SDP with a ray may be infeasible too, iterates
         # that run off to infinity can look like infeasibility, and PICOS hands back no proof.
         costless = presolve(replace(presolved.original, cost=0 * presolved.original.cost))
-        quiet = replace(settings, tol=1e-8, unit=1.0, observe=None, method="moment")
+        quiet = replace(settings, tol=1e-8, unit=1.0, observe=None, method="moment", goal=None)
         check = _judge(costless, _run(costless.sdp, "native", quiet), solver, quiet)
         if check.status == Status.INFEASIBLE:
             return replace(check, method=answer.method)

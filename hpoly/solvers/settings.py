@@ -22,6 +22,9 @@ class Settings:
         Called by the native solver with each iteration's number, dual objective and errors.
     method : str or None
         One of `sdp.costs.METHODS`; None picks by estimated cost.
+    goal : float or None
+        The objective value that matters. The moment form may end a large solve short of `tol`, once
+        it is plain on which side of that the optimum lies.
     """
 
     tol: float = 1e-8
@@ -31,6 +34,7 @@ class Settings:
     verbose: bool = False
     observe: Callable[[int, float, Errors], None] | None = None
     method: str | None = None
+    goal: float | None = None
 
     @property
     def seconds_left(self) -> float:

@@ -44,5 +44,5 @@ def whole_grid(study: Study, start: Premises, hierarchy: str | None) -> Move:
         plan = study.plan(options, premises)
         if max(plan.cover.orders) > 1 and (order < 2 or plan.size.seconds <= _ORDER_TWO_SECONDS):
             yield Offer(plan.size.seconds)
-            study.relax(f"order {order}, {own}", plan, premises, TOL)
+            study.relax(f"order {order}, {own}", plan, premises, TOL, study.closing_level)
         yield Offer(_PLANNING_FACTOR * study.seconds, is_partial=True)

@@ -52,7 +52,7 @@ def as_seen_from_the_dual(settings: Settings) -> Settings:
         if observe is not None:
             observe(iteration, -value, Errors(errors.dual, errors.primal, errors.gap))
 
-    return replace(settings, observe=mirrored)
+    return replace(settings, observe=mirrored, goal=None)
 
 
 def solve(sdp: BlockSDP, settings: Settings) -> Solution:

@@ -31,6 +31,9 @@ _STEP_ERROR_SHARE = 1e-2  # of the residual that it adds to
 _CERTIFIED_LOSS = 20  # times the tolerance
 _CORRECTOR_WEIGHTS, _LEAST_CORRECTOR_GAIN = (0.35, 0.6, 1.0), 1.02
 _POLISHING_STEPS = 3
+# Short of a goal, the dual objective still creeps by several times the errors, and small gains must
+# stay visible. Past it, only what the proof loses matters.
+_SHORT_MARGIN, _PASSED_MARGIN = 40, 4
 _HEAVIEST_COST = 32  # more weight gains little accuracy, and takes many more iterations
 # A centrality corrector costs a solve, which pays where a factorization takes many flops a row.
 _FLOPS_FOR_CORRECTORS, _FLOPS_A_ROW_PER_CORRECTOR = 1e9, (5e3, 1e4, 3e4, 1e5)
@@ -85,12 +88,14 @@ class _Embedding:
         primal = float(abs(self.primal).max(initial=0.0)) / tau
         return relative_errors(self.sdp, self.x / tau, self.z / tau, primal, self.dual / tau, unit)
 
-    def certifies_well(self, settings: Settings) -> bool:
-        """Tell whether the dual residual's sum, which a certified bound loses, is small too."""
-        value = abs(self.sdp.offset - self.sdp.constant @ self.z / self.tau)
-        return abs(self.dual).sum() / self.tau <= _CERTIFIED_LOSS * settings.tol * max(
-            settings.unit, value
-        )
+    @property
+    def value(self) -> float:
+        """The dual objective."""
+        return float(self.sdp.offset - self.sdp.constant @ self.z / self.tau)
+
+    def proof_loss(self, unit: float) -> float:
+        """Return the dual residual's sum, which a certified bound loses, relative to the value."""
+        return float(abs(self.dual).sum()) / self.tau / max(unit, abs(self.value))
 
     def ray(self) -> tuple[float, Solution]:
         """Return the better proof that the primal or the dual is infeasible, after its error."""
@@ -229,8 +234,8 @@ def _cost_weight(sdp: BlockSDP) -> float:
 class _Progress:
     """The best solution and the best ray so far, and the rules for when to end."""
 
-    def __init__(self, sdp: BlockSDP, settings: Settings, weight: float) -> None:
-        self._sdp, self._settings, self._weight = sdp, settings, weight
+    def __init__(self, settings: Settings, weight: float) -> None:
+        self._settings, self._weight = settings, weight
         self.best, self.error = Solution(Status.FAILED), math.inf
         self.ray, self.ray_error = Solution(Status.FAILED), math.inf
         self._least_residual = math.inf
@@ -241,11 +246,10 @@ class _Progress:
             self.ray, self.ray_error = ray, error
 
     def measure(self, state: _Embedding, iteration: int) -> None:
-        sdp, settings = self._sdp, self._settings
+        settings = self._settings
         errors = state.errors(settings.unit)
         if settings.observe:
-            value = sdp.offset - sdp.constant @ state.z / state.tau
-            settings.observe(iteration, value / self._weight, errors)
+            settings.observe(iteration, state.value / self._weight, errors)
         # Far from a solution the relative gap says little, and the latest iterate is best.
         far = self.error > max(NEAR, settings.tol) and np.isfinite(errors).all()
         if max(errors) < max(self.error, settings.tol) or far:
@@ -264,11 +268,27 @@ class _Progress:
             self._least_residual = residual
             self._idle = 0
 
+    def _is_decided(self, state: _Embedding) -> bool:
+        """Tell whether a large solve is plainly on one side of its goal."""
+        goal, unit = self._settings.goal, self._settings.unit
+        if goal is None or not state.is_large or self.error > NEAR:
+            return False
+        if max(state.errors(unit)) > self.error:  # an earlier iterate would be returned
+            return False
+        shortfall = (self._weight * goal - state.value) / max(unit, abs(state.value))
+        if shortfall < 0:
+            return _PASSED_MARGIN * state.proof_loss(unit) <= -shortfall
+        return _SHORT_MARGIN * max(self.error, state.proof_loss(unit)) <= shortfall
+
     def has_ended(self, state: _Embedding) -> bool:
-        if self.error <= self._settings.tol:
+        settings = self._settings
+        if self.error <= settings.tol:
             self._polished += 1
-            if self._polished > _POLISHING_STEPS or state.certifies_well(self._settings):
+            certifies_well = state.proof_loss(settings.unit) <= _CERTIFIED_LOSS * settings.tol
+            if certifies_well or self._polished > _POLISHING_STEPS:
                 return True
+        if self._is_decided(state):
+            return True
         return self.ray_error <= _RAY_TOLERANCE or self._idle >= _PATIENCE
 
     def solution(self, stopped: bool) -> Solution:
@@ -286,7 +306,7 @@ def solve(sdp: BlockSDP, settings: Settings, kkt: KKT | None = None) -> Solution
     weight = _cost_weight(sdp)
     sdp = replace(sdp, cost=weight * sdp.cost, offset=weight * sdp.offset)
     settings = replace(settings, unit=weight * settings.unit)
-    progress = _Progress(sdp, settings, weight)
+    progress = _Progress(settings, weight)
     iteration = 0
     stopped = interrupted = False
     try:
