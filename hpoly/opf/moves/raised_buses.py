@@ -1,5 +1,6 @@
 """A higher order on the stars of the buses whose looseness is worth most."""
 
+import math
 from dataclasses import replace
 
 import numpy as np
@@ -41,18 +42,30 @@ def raised_buses(study: Study, hierarchy: str) -> Move:
     neighbours = np.bincount(np.unique(np.sort(ends), axis=0).ravel(), minlength=count)
     costs = 1 + (neighbours / _USUAL_NEIGHBOURS) ** 4  # a star of n buses has about n^4 moments
     buses: set[int] = set()
+    level = -math.inf
+    rise = 0.0
+    last_seconds = math.inf  # if the last step would fit again, a smaller next one is tried
     order, loose, promise = 2, study.looseness, _FIRST_PROMISE
     while order <= _HIGHEST_ORDER:
-        yield Offer(study.seconds, is_partial=True)
+        yield Offer(study.seconds, is_partial=True, own_rise=rise)
         loose = loose if buses else study.looseness
         worth = np.bincount(ends.ravel(), np.repeat(study.worth(loose), 2), count)
         more = _FEWEST_MORE + count // _BUSES_FOR_ONE_MORE + len(buses) // 2
-        buses.update(worst([worth / costs], more, buses))
+        new = worst([worth / costs], more, buses)
         known = study.premises
-        plan, premises = _plan(study, buses, order, hierarchy)
+        plan, premises = _plan(study, buses.union(new), order, hierarchy)
+        while plan.size.seconds > study.budget.left > last_seconds and len(new) > 1:
+            new = new[: len(new) // 2]
+            plan, premises = _plan(study, buses.union(new), order, hierarchy)
+        buses.update(new)
+        last_seconds = plan.size.seconds
         yield Offer(plan.size.seconds, promise=promise)
         if study.premises is not known:  # other moves have added cuts meanwhile
             plan, premises = _plan(study, buses, order, hierarchy)
-        study.relax(f"order {order} at {len(buses)} buses, {hierarchy}", plan, premises, TOL)
+        name = f"order {order} at {len(buses)} buses, {hierarchy}"
+        level = max(level, study.first_order_level)
+        proved = study.relax(name, plan, premises, TOL, study.closing_level).certified
+        rise = proved - level if proved is not None and -math.inf < level < proved else 0.0
+        level = level if proved is None else max(level, proved)
         loose, promise = study.looseness, 1.0
         order += len(buses) == count
