@@ -4,10 +4,10 @@ import functools
 import itertools
 import math
 from collections.abc import Callable
-from dataclasses import replace
+from dataclasses import dataclass, field, replace
 
 from hpoly import Constraint, Polynomial
-from hpoly._progress import Progress
+from hpoly._garbage import collector_paused
 from hpoly.algebra.array import scalar_terms
 from hpoly.algebra.letters import Terms
 from hpoly.algebra.model import Model
@@ -21,13 +21,14 @@ from hpoly.relaxation.plan import Options
 from hpoly.search.budget import Budget
 from hpoly.search.planning import plan_in
 from hpoly.search.remote import Task, worker_count
-from hpoly.search.run import Request, run
+from hpoly.search.run import run_quietly
 from hpoly.search.scheduler import WAIT, Move, Offer
 from hpoly.solvers.settings import Settings
 
 _RANGE_TOL = 1e-4
 _CAP = 8
 _LEAST_ROOM = 0.1  # of a voltage's range
+_MOST_UNMOVED = 2  # buses in a row; then the rest of the round narrows only angles
 _FIRST_ROUND, _BRANCHES_A_ROUND = 4, 10
 _SOLVES_A_BRANCH = 2  # about as dear as this many first-order solves
 _KEEPS_PAYING, _SWEEP_PAYS = 0.1, 1e-3  # shares of the gap that a round, and a sweep, must close
@@ -46,16 +47,15 @@ def _minima(
     """Return a proved minimum of each objective over a model's constraints."""
     budget, minima = Budget(seconds), []
     plan = plan_in(model, options, Frame())
-    request = Request(solver, Settings(_RANGE_TOL, deadline=budget.deadline))
+    settings = Settings(_RANGE_TOL, deadline=budget.deadline)
     for objective in objectives if budget.left else ():
-        with budget.enforced():
-            outcome = run(plan.with_objective(objective), request, Progress("", False), ranges)
-        if outcome.answer.interrupted:
-            raise KeyboardInterrupt
-        proved = outcome.certified
-        minima.append(
-            Minimum(proved, outcome.steps()) if proved and math.isfinite(proved) else None
-        )
+        with budget.enforced(), collector_paused():
+            outcome = run_quietly(plan.with_objective(objective), solver, settings, ranges)
+            proved = outcome.certified
+            if proved is None or math.isinf(proved):
+                minima.append(None)
+            else:
+                minima.append(Minimum(proved, outcome.steps()))
     return minima
 
 
@@ -79,11 +79,19 @@ def _wanted(study: Study, branch: int, buses: list[int]) -> list[tuple[Polynomia
             wanted.append(
                 (objective, functools.partial(limits.narrow_branch, branch, side, arc, objective))
             )
-    return list(wanted)
+    return wanted
+
+
+@dataclass
+class _Round:
+    """The buses that a round has taken, and how many in a row kept their range."""
+
+    buses: set[int] = field(default_factory=set)
+    unmoved: int = 0
 
 
 def _tighten(
-    study: Study, branches: list[int], done: set[int], cutoff: tuple[Constraint, ...]
+    study: Study, branches: list[int], taken: _Round, cutoff: tuple[Constraint, ...]
 ) -> None:
     """Narrow some branches and their buses, each branch on a worker of its own."""
     limits = study.limits
@@ -101,15 +109,20 @@ def _tighten(
     )
     tasks = []
     for branch in branches:
-        buses = sorted(set(study.network.ends[branch].tolist()) - done)
-        done.update(buses)
+        buses = sorted(set(study.network.ends[branch].tolist()) - taken.buses)
+        if taken.unmoved >= _MOST_UNMOVED:
+            buses = []
+        taken.buses.update(buses)
         wanted = _wanted(study, branch, buses)
         objectives = [scalar_terms(objective) for objective, _ in wanted]
-        tasks.append((Task(study.executor, functools.partial(solve, objectives)), wanted))
-    for task, wanted in tasks:
+        tasks.append((Task(study.executor, functools.partial(solve, objectives)), wanted, buses))
+    for task, wanted, buses in tasks:
+        before = [limits.intervals[bus] for bus in buses]
         for (_, use), minimum in zip(wanted, task.result()):
             if minimum is not None:
                 use(minimum)
+        for bus, interval in zip(buses, before):
+            taken.unmoved = taken.unmoved + 1 if limits.intervals[bus] is interval else 0
 
 
 def _has_risen(study: Study, before: float, after: float, share: float) -> bool:
@@ -140,13 +153,13 @@ def tightened_ranges(study: Study) -> Move:
             study.premises, fact = study.premises.cut_off(study.model, record.point_level)
             cutoff = (fact,)
         cut_loose_branches(study)
-        done: set[int] = set()
+        taken = _Round()
         for first in range(0, len(branches), workers):
             if study.budget.left > 2 * study.seconds + seconds * workers:
                 study.progress.show(
                     f"tightening branch {first + 1} of {len(branches)}" + study.gap_text()
                 )
-                _tighten(study, branches[first : first + workers], done, cutoff)
+                _tighten(study, branches[first : first + workers], taken, cutoff)
         outcome = study.first_order(f"order 1, ranges of {len(branches)} branches tightened")
         before, loose = level, study.looseness
         level = level if outcome.certified is None else outcome.certified
