@@ -7,7 +7,6 @@ from typing import NamedTuple
 import numpy as np
 
 from hpoly._clock import OutOfTime
-from hpoly._progress import Progress
 from hpoly.algebra.model import Model
 from hpoly.opf.limits import Limits
 from hpoly.opf.looseness import Gauge, Looseness
@@ -21,7 +20,7 @@ from hpoly.sdp.solution import Status
 from hpoly.search.planning import plan_in
 from hpoly.search.premises import Premises
 from hpoly.search.record import Row
-from hpoly.search.run import Request, run
+from hpoly.search.run import run_quietly
 from hpoly.search.scheduler import WAIT, Move, Offer
 from hpoly.search.tree import Division, Node, Tree
 from hpoly.solvers.settings import Settings
@@ -49,10 +48,7 @@ class _Brancher:
     def solve(self, limits: Limits, deadline: float) -> Node:
         premises = limits.applied(Premises(ranges=self.ranges))
         plan = plan_in(self.model.extended(premises.facts), self.options, premises.frame)
-        request = Request(self.solver, Settings(TOL, deadline=deadline))
-        outcome = run(plan, request, Progress("", False), self.ranges)
-        if outcome.answer.interrupted:
-            raise KeyboardInterrupt
+        outcome = run_quietly(plan, self.solver, Settings(TOL, deadline=deadline), self.ranges)
         if outcome.answer.status == Status.STOPPED:
             raise OutOfTime
         level = -math.inf if outcome.certified is None else outcome.certified

@@ -8,7 +8,6 @@ from typing import NamedTuple
 import numpy as np
 
 from hpoly._clock import OutOfTime
-from hpoly._progress import Progress
 from hpoly.algebra.constraint import Constraint, Product
 from hpoly.algebra.domains import chord, half_plane
 from hpoly.algebra.letters import REAL
@@ -20,7 +19,7 @@ from hpoly.search.branching.region import Region, Space
 from hpoly.search.outcome import Outcome
 from hpoly.search.planning import plan_in
 from hpoly.search.premises import Premises
-from hpoly.search.run import Request, run
+from hpoly.search.run import run_quietly
 from hpoly.search.tree import Division, Node, empty_node
 from hpoly.solvers.settings import Settings
 
@@ -91,9 +90,7 @@ class PolynomialBrancher:
         region, premises = narrow, self.premises(narrow)
         plan = self.plan(premises)
         settings = Settings(_TOL, deadline=deadline, max_iterations=_ITERATIONS)
-        outcome = run(plan, Request(self.solver, settings), Progress("", False), premises.ranges)
-        if outcome.answer.interrupted:
-            raise KeyboardInterrupt
+        outcome = run_quietly(plan, self.solver, settings, premises.ranges)
         if outcome.answer.status == Status.STOPPED and not settings.seconds_left:
             raise OutOfTime
         state, size = (
