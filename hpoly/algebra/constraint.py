@@ -155,9 +155,14 @@ class ConstraintArray(Formula):
     __bool__ = _no_truth_value
 
 
+def nonnegative(terms: Terms) -> Constraint:
+    """Return the constraint terms >= 0, for terms that are known to be real-valued."""
+    return Constraint(">=", (terms,), True)
+
+
 def inequality(terms: Terms) -> Constraint:
-    """Return the constraint terms >= 0."""
-    return Constraint(">=", (arithmetic.real_valued(terms, "an inequality"),), True)
+    """Return the constraint terms >= 0, or refuse terms that aren't real-valued."""
+    return nonnegative(arithmetic.real_valued(terms, "an inequality"))
 
 
 def _is_hermitian_entry(monomial: Monomial) -> bool:

@@ -8,7 +8,7 @@ from fractions import Fraction
 
 import numpy as np
 
-from hpoly.algebra.constraint import Constraint, equality
+from hpoly.algebra.constraint import Constraint, equality, nonnegative
 from hpoly.algebra.letters import Domain, Letter, Terms
 
 # Roots of unity aren't floats, so each edge of their polygon lies this much outside.
@@ -16,7 +16,7 @@ POLYGON_SLACK = 2.0**-46
 
 
 def _at_least_zero(terms: Terms) -> Constraint:
-    return Constraint(">=", ({m: value for m, value in terms.items() if value},), True)
+    return nonnegative({m: value for m, value in terms.items() if value})
 
 
 def roots_of_unity(count: int) -> np.ndarray:

@@ -12,6 +12,7 @@ import numpy as np
 
 from hpoly import Constraint, Polynomial, matrix
 from hpoly.algebra.array import scalar_terms
+from hpoly.algebra.constraint import nonnegative
 from hpoly.opf.formulation import Formulation
 from hpoly.proof.identity import Gram, Identity
 from hpoly.proof.ranges import Ranges
@@ -55,7 +56,7 @@ class Cut(NamedTuple):
 
 
 def _nonnegative(polynomial: Polynomial) -> Constraint:
-    return Constraint(">=", (scalar_terms(polynomial.real),), True)
+    return nonnegative(scalar_terms(polynomial.real))
 
 
 def _weighted(weight: float, *sides: Side) -> tuple[float, tuple[Constraint, ...]]:

@@ -12,6 +12,7 @@ from hpoly._errors import check_choice, checks_keywords
 from hpoly._garbage import collector_paused
 from hpoly.algebra import terms as arithmetic
 from hpoly.algebra.array import scalar_terms
+from hpoly.algebra.constraint import nonnegative
 from hpoly.opf.formats.reader import CaseSource, read_case, read_quietly
 from hpoly.opf.network import OBJECTIVES, Network, in_service
 from hpoly.opf.short_branches import SHORT_IMPEDANCE, substitute
@@ -44,7 +45,7 @@ def between(expression: Polynomial, low: float, high: float) -> dict[int, Constr
 def half_plane(product: Polynomial, angle: float, side: int) -> Constraint:
     """Return the constraint that a number lies within 180 degrees below (1) or above an angle."""
     turned = side * 1j * cmath.exp(-1j * angle) * product
-    return Constraint(">=", (scalar_terms(turned.real),), True)
+    return nonnegative(scalar_terms(turned.real))
 
 
 def cone(flow: Polynomial, rating: float) -> Constraint:

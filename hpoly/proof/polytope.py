@@ -16,7 +16,7 @@ import numpy as np
 from scipy.optimize import linprog
 
 from hpoly._clock import checkpoint
-from hpoly.algebra.constraint import Constraint, Product
+from hpoly.algebra.constraint import Constraint, Product, nonnegative
 from hpoly.algebra.letters import REAL, Letter, Monomial, Terms
 from hpoly.proof.exact import float_above
 from hpoly.proof.identity import Identity
@@ -89,7 +89,7 @@ def _at_most(
             return None
         most += abs(slope) * Fraction(side)
     own = {monomial: -value for monomial, value in terms.items()} | {(): float_above(most)}
-    fact = Constraint(">=", ({monomial: value for monomial, value in own.items() if value},), True)
+    fact = nonnegative({monomial: value for monomial, value in own.items() if value})
     return fact, [
         Lemma(fact),
         Identity(weights=tuple((weight, (each,)) for weight, each in weights)),
@@ -134,7 +134,7 @@ def _ball(
     for x, word in zip(variables, words):
         if x in inside:  # |b x| <= b^2 + x^2 / 4
             absorbed.append(((), word, 2 * abs(maxima[x, 1].value - maxima[x, -1].value) + 1))
-    fact = Constraint(">=", ({(): 2 * constant} | {(x, x): -0.5 for x in inside},), True)
+    fact = nonnegative({(): 2 * constant} | {(x, x): -0.5 for x in inside})
     return fact, [
         Lemma(fact),
         Identity(rewriter.coordinates, (), (), tuple(products), tuple(absorbed)),

@@ -11,7 +11,7 @@ from collections.abc import Iterator, Sequence
 from fractions import Fraction
 
 from hpoly._clock import checkpoint
-from hpoly.algebra.constraint import Constraint, Product
+from hpoly.algebra.constraint import Constraint, Product, nonnegative
 from hpoly.algebra.letters import CONJUGATED, REAL, Letter, Monomial, Terms
 from hpoly.algebra.model import Model
 from hpoly.proof.ellipsoid import Quadratic, enclose
@@ -64,7 +64,7 @@ def side_fact(variable: Letter, part: int, sign: int, limit: float) -> Constrain
         terms = {(variable,): half, (variable.partner,): half.conjugate()}
     if limit:
         terms[()] = limit
-    return Constraint(">=", (terms,), True)
+    return nonnegative(terms)
 
 
 class _Rules:

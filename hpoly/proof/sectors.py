@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hpoly.algebra.constraint import Constraint, equality
+from hpoly.algebra.constraint import Constraint, equality, nonnegative
 from hpoly.algebra.letters import REAL, Letter, Terms
 from hpoly.proof.identity import Identity
 from hpoly.proof.refutation import by_contradiction
@@ -60,7 +60,7 @@ class Phasor:
     extent: float
 
     def _fact(self, line: np.ndarray) -> Constraint:
-        return Constraint(">=", (linear_terms(self.variables, line),), True)
+        return nonnegative(linear_terms(self.variables, line))
 
     def _left_of(self, angle: float) -> np.ndarray:
         return -1j * cmath.exp(-1j * angle) * self.line

@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hpoly.algebra.constraint import Constraint
+from hpoly.algebra.constraint import Constraint, nonnegative
 from hpoly.algebra.letters import Letter, Monomial, Terms
 from hpoly.algebra.model import Model
 from hpoly.algebra.terms import scale
@@ -171,7 +171,7 @@ def expanded(steps: Iterable[Step]) -> Iterator[Step]:
 
 def opposite(fact: Constraint) -> Constraint:
     """Return -g >= 0 for g >= 0."""
-    return Constraint(">=", (scale(fact.entries[0], -1.0),), True)
+    return nonnegative(scale(fact.entries[0], -1.0))
 
 
 def cutoff(model: Model, level: float) -> Cutoff:
@@ -180,4 +180,4 @@ def cutoff(model: Model, level: float) -> Cutoff:
     constant = float_above(Fraction(level) + Fraction(terms.pop((), 0.0).real))
     if constant and math.isfinite(constant):
         terms[()] = constant
-    return Cutoff(Constraint(">=", (terms,), True))
+    return Cutoff(nonnegative(terms))

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from hpoly.algebra.constraint import Constraint
+from hpoly.algebra.constraint import Constraint, nonnegative
 from hpoly.algebra.letters import REAL, Terms
 from hpoly.points.discrete import Rounding
 from hpoly.proof.sectors import Arc, Carrier, linear_terms
@@ -42,7 +42,7 @@ def _turned_onto_axis(premises: Premises, carrier: Carrier) -> tuple[Premises, A
     """Use a global phase to make a carrier real and positive."""
     variables = carrier.variables
     imaginary = Constraint("==", (linear_terms(variables, -1j * carrier.line),), True)
-    real = Constraint(">=", (linear_terms(variables, carrier.line),), True)
+    real = nonnegative(linear_terms(variables, carrier.line))
     form: Terms = {(z,): value for z, value in zip(variables, carrier.line[1:].tolist()) if value}
     step = Rotate(variables[0], dict.fromkeys(variables, 1), 0, (imaginary, real), form)
     return premises.adding([step]), Arc(0.0, 0.0, (imaginary, real))
