@@ -6,9 +6,7 @@ import numpy as np
 from scipy import sparse
 
 from hpoly.sdp.model import BlockSDP
-from hpoly.sdp.solution import Solution, Status
-
-_SWAPPED = {Status.INFEASIBLE: Status.UNBOUNDED, Status.UNBOUNDED: Status.INFEASIBLE}
+from hpoly.sdp.solution import DUAL_STATUS, Solution
 
 
 def _distinct_entries(sdp: BlockSDP) -> sparse.csr_array:
@@ -65,8 +63,8 @@ class GramForm:
     def restore(self, solution: Solution) -> Solution:
         """Return the original's solution. Without a ray, infeasibility is only a claim."""
         original, x, z = self._original, None, None
-        if solution.status in _SWAPPED:
-            return replace(solution, status=_SWAPPED[solution.status], x=None, z=None)
+        if solution.status in DUAL_STATUS:
+            return replace(solution, status=DUAL_STATUS[solution.status], x=None, z=None)
         if solution.x is not None:
             z = self._start + self._directions @ solution.x
         if solution.z is not None:

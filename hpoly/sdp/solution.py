@@ -77,6 +77,8 @@ class FormSolution:
     multipliers: tuple[np.ndarray, np.ndarray] | None = None
 
 
+# What each ray says of the problem on the other side.
+DUAL_STATUS = {Status.INFEASIBLE: Status.UNBOUNDED, Status.UNBOUNDED: Status.INFEASIBLE}
 NEAR = 1e-3  # the largest error at which a solve still counts as inaccurate
 
 

@@ -22,7 +22,7 @@ from hpoly.relaxation.quadratic import chart_of
 from hpoly.sdp.forms import FormSDP
 from hpoly.sdp.solution import Errors, FormSolution, Status
 from hpoly.search.outcome import Outcome
-from hpoly.solvers.dispatch import Answer, is_worth_handing_over
+from hpoly.solvers.dispatch import Answer, better, is_worth_handing_over
 from hpoly.solvers.native.gram import factored as gram
 from hpoly.solvers.native.low_rank import factored as low_rank
 from hpoly.solvers.settings import Settings
@@ -94,12 +94,7 @@ def _solve(plan: DensePlan, sdp: FormSDP, settings: Settings) -> FormSolution:
     if method == "low-rank" and is_worth_handing_over(
         first.status, plan.costs["gram"], now() - start, settings
     ):
-        second = gram.solve(sdp, settings)
-        is_ray = second.status in (Status.INFEASIBLE, Status.UNBOUNDED)
-        return replace(
-            second if is_ray or second.error <= first.error else first,
-            interrupted=second.interrupted,
-        )
+        return better(first, gram.solve(sdp, settings))
     return first
 
 

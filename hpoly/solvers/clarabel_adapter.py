@@ -8,7 +8,7 @@ from hpoly._limits import check_limit
 from hpoly._optional import require
 from hpoly.sdp.embedding import embed
 from hpoly.sdp.model import BlockSDP
-from hpoly.sdp.solution import Solution, Status
+from hpoly.sdp.solution import DUAL_STATUS, Solution, Status
 from hpoly.solvers.settings import Settings
 
 # What each status says of the problem that Clarabel was given as its primal.
@@ -23,7 +23,6 @@ _STATUSES = {
     "MaxTime": Status.STOPPED,
     "CallbackTerminated": Status.STOPPED,
 }
-_SWAPPED = {Status.INFEASIBLE: Status.UNBOUNDED, Status.UNBOUNDED: Status.INFEASIBLE}
 
 
 def estimated_bytes(sdp: BlockSDP) -> float:
@@ -71,10 +70,10 @@ def solve(sdp: BlockSDP, settings: Settings, form: str = "hsos") -> Solution:
     status = _STATUSES.get(str(answer.status), Status.FAILED)
     x, z = np.array(answer.x), np.array(answer.z)
     if form == "hsos":
-        x, z, status = z[:zeros], x, _SWAPPED.get(status, status)
+        x, z, status = z[:zeros], x, DUAL_STATUS.get(status, status)
     return Solution(
         status,
-        None if status in _SWAPPED else x,
+        None if status in DUAL_STATUS else x,
         None if status == Status.UNBOUNDED else lift.T @ z,
         answer.iterations,
         interrupt.is_set(),

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from typing import TypeVar
 
 import numpy as np
 
@@ -14,7 +15,7 @@ from hpoly.sdp import costs
 from hpoly.sdp.dualization import GramForm
 from hpoly.sdp.model import ROUND_OFF, BlockSDP, to_coordinates
 from hpoly.sdp.presolve import Presolved, presolve
-from hpoly.sdp.solution import NEAR, Solution, Status, relative_errors
+from hpoly.sdp.solution import NEAR, FormSolution, Solution, Status, relative_errors
 from hpoly.solvers import clarabel_adapter, picos_adapter
 from hpoly.solvers.native.gram import blocks as gram
 from hpoly.solvers.native.interior import loop as interior_point
@@ -51,6 +52,9 @@ class Answer:
     iterations: int
     interrupted: bool
     method: str = "moment"
+
+
+Solved = TypeVar("Solved", Answer, FormSolution)
 
 
 def check_solver(solver: str) -> None:
@@ -157,7 +161,8 @@ def is_worth_handing_over(
     return has_stalled and cost.seconds <= seconds and cost.bytes <= limits.memory
 
 
-def _better(first: Answer, second: Answer) -> Answer:
+def better(first: Solved, second: Solved) -> Solved:
+    """Return the better result of two methods, where the second took over from the first."""
     is_ray = second.status in (Status.INFEASIBLE, Status.UNBOUNDED)
     best = second if is_ray or second.error <= first.error else first
     return replace(best, interrupted=second.interrupted)
@@ -173,7 +178,7 @@ def _native(presolved: Presolved, settings: Settings) -> Answer:
     while (method := followers.get(method, "")) and is_worth_handing_over(
         answer.status, each[method], now() - start, settings
     ):
-        answer = _better(answer, _attempt(presolved, "native", replace(settings, method=method)))
+        answer = better(answer, _attempt(presolved, "native", replace(settings, method=method)))
     return answer
 
 
