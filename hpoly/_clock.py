@@ -9,7 +9,7 @@ import math
 import signal
 import threading
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextvars import ContextVar
 from types import FrameType
 
@@ -64,6 +64,16 @@ def checkpoint(seconds_needed: float = 0.0) -> None:
     """Raise `OutOfTime` if the time is up, or will be before some work that can't be cut short."""
     if now() + seconds_needed > _last_moment.get():
         raise OutOfTime
+
+
+def stopping_at(deadline: float) -> Callable[[object], None]:
+    """Return a callback for another library's loop, which raises `OutOfTime` past a deadline."""
+
+    def stop_if_late(_: object) -> None:
+        if now() > deadline:
+            raise OutOfTime
+
+    return stop_if_late
 
 
 @contextlib.contextmanager

@@ -1,9 +1,15 @@
 """Imports of the packages that come with an extra."""
 
 import importlib
+import importlib.util
 from types import ModuleType
 
 from hpoly._errors import NotInstalledError
+
+
+def is_installed(module: str) -> bool:
+    """Tell whether a module could be imported, without the time that importing it takes."""
+    return importlib.util.find_spec(module) is not None
 
 
 def require(module: str, purpose: str, package: str | None = None) -> ModuleType:

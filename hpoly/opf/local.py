@@ -1,13 +1,13 @@
 """From a start to a checked dispatch, with its prices and the limits that bind."""
 
-import importlib.util
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from hpoly._clock import OutOfTime, now
+from hpoly._clock import OutOfTime, now, stopping_at
+from hpoly._optional import is_installed
 from hpoly.opf import dispatch_check
 from hpoly.opf.case import Case
 from hpoly.opf.dispatch_check import Checked, Dispatch
@@ -59,7 +59,7 @@ class Dispatcher:
 
     def __init__(self, case: Case, network: Network) -> None:
         self._case, self._network = case, network
-        self._has_ipopt = importlib.util.find_spec("casadi") is not None
+        self._has_ipopt = is_installed("casadi")
         self.lacks_ipopt = not self._has_ipopt and len(network.numbers) > _LARGEST_FOR_SCIPY
 
     @cached_property
@@ -77,10 +77,6 @@ class Dispatcher:
         from scipy import optimize
 
         polar = self._polar
-
-        def stop_if_late(_: np.ndarray) -> None:
-            if now() > deadline:
-                raise OutOfTime
 
         low, high = polar.row_bounds
         constraints = [
@@ -101,7 +97,7 @@ class Dispatcher:
                 method="SLSQP",
                 bounds=optimize.Bounds(*polar.bounds),
                 constraints=constraints,
-                callback=stop_if_late,
+                callback=stopping_at(deadline),
                 options={"ftol": 1e-12, "maxiter": 300},
             ).x
         except OutOfTime:

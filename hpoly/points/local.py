@@ -2,7 +2,6 @@
 
 import cmath
 import contextlib
-import importlib.util
 import math
 from collections.abc import Callable
 from functools import cached_property
@@ -11,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hpoly._clock import now
+from hpoly._optional import is_installed
 from hpoly.algebra.constraint import Constraint
 from hpoly.algebra.letters import REAL, Letter, Terms
 from hpoly.algebra.model import Model
@@ -55,7 +55,7 @@ class LocalSolver:
         self._unknowns = len(self.is_real) + int((~self.is_real).sum())
         self._unknowns += sum(each.size**2 for each in model.constraints if each.size > 2)
         self.is_small = self._unknowns <= _SMALL
-        has_ipopt = importlib.util.find_spec("casadi") is not None
+        has_ipopt = is_installed("casadi")
         self._uses_ipopt = solver == "ipopt" or (solver is None and has_ipopt and not self.is_small)
         self.lacks_ipopt = solver is None and self._unknowns > _LARGEST_FOR_SCIPY and not has_ipopt
         self.nearest: np.ndarray | None = None

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import linalg, optimize
 
-from hpoly._clock import OutOfTime, now
+from hpoly._clock import OutOfTime, stopping_at
 from hpoly.points.smooth import SmoothProgram
 
 _MET, _NEARLY_MET = 1e-15, 1e-12  # violations, relative to a constraint's terms
@@ -97,10 +97,6 @@ def _run(program: SmoothProgram, start: np.ndarray, deadline: float) -> np.ndarr
         for kind, rows in (("eq", scaled.independent_equalities(origin)), ("ineq", scaled.others))
     ]
 
-    def stop_if_late(_: np.ndarray) -> None:
-        if now() > deadline:
-            raise OutOfTime
-
     def descend(u: np.ndarray, gain: float, iterations: int) -> np.ndarray:
         return optimize.minimize(
             lambda u: gain * scaled.values(u)[0],
@@ -108,7 +104,7 @@ def _run(program: SmoothProgram, start: np.ndarray, deadline: float) -> np.ndarr
             jac=lambda u: gain * scaled.slopes(u)[0],
             method="SLSQP",
             constraints=constraints,
-            callback=stop_if_late,
+            callback=stopping_at(deadline),
             options={"ftol": 1e-14, "maxiter": iterations},
         ).x
 
