@@ -9,7 +9,7 @@ from fractions import Fraction
 import numpy as np
 
 from hpoly.algebra.constraint import Constraint, equality, nonnegative
-from hpoly.algebra.letters import Domain, Letter, Terms
+from hpoly.algebra.letters import REAL, Domain, Letter, Terms
 
 # Roots of unity aren't floats, so each edge of their polygon lies this much outside.
 POLYGON_SLACK = 2.0**-46
@@ -17,6 +17,11 @@ POLYGON_SLACK = 2.0**-46
 
 def _at_least_zero(terms: Terms) -> Constraint:
     return nonnegative({m: value for m, value in terms.items() if value})
+
+
+def are_real(variables: Iterable[Letter]) -> np.ndarray:
+    """Return which of some variables are real."""
+    return np.array([bool(letter & REAL) for letter in variables], dtype=bool)
 
 
 def roots_of_unity(count: int) -> np.ndarray:

@@ -110,6 +110,11 @@ def lifted_letter(meaning: Meaning) -> Letter:
     return letter
 
 
+def winding(monomial: Monomial) -> int:
+    """Return how many times a monomial turns while all complex variables turn once."""
+    return sum(-1 if letter & CONJUGATED else 1 for letter in monomial if not letter & REAL)
+
+
 def conjugate_monomial(monomial: Monomial) -> Monomial:
     """Swap every letter for its conjugate."""
     return tuple(sorted([letter.partner for letter in monomial]))

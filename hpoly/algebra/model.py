@@ -48,6 +48,12 @@ class Model:
         return tuple(each for each in self.constraints if not isinstance(each, DenseConstraint))
 
     @cached_property
+    def zero_products(self) -> list[Monomial]:
+        """The monomials that an equality of one term sets to zero, as in x y == 0."""
+        equalities = (each.entries[0] for each in self.sparse_constraints if each.relation == "==")
+        return [monomial for terms in equalities if len(terms) == 1 for monomial in terms]
+
+    @cached_property
     def unit(self) -> float:
         """The size below which objective values count as small: 1, or less if all terms are."""
         if isinstance(self.stated, Form):

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from hpoly.algebra.domains import points_of
-from hpoly.algebra.letters import REAL, Domain, Letter
+from hpoly.algebra.domains import are_real, points_of
+from hpoly.algebra.letters import Domain, Letter
 from hpoly.relaxation.frame import Frame
 
 
@@ -27,7 +27,7 @@ class Rounding:
         self._groups = [(np.array(places), points_of(domain)) for domain, places in groups.items()]
         self.choices = {int(at): values for places, values in self._groups for at in places}
         self.is_discrete = np.isin(np.arange(len(variables)), list(self.choices))
-        self.is_real = np.array([bool(letter & REAL) for letter in variables], dtype=bool)
+        self.is_real = are_real(variables)
         self.is_phase = (
             np.array(list(map(frame.is_unit, variables)), dtype=bool) & ~self.is_discrete
         )

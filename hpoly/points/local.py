@@ -12,7 +12,8 @@ import numpy as np
 from hpoly._clock import now
 from hpoly._optional import is_installed
 from hpoly.algebra.constraint import Constraint
-from hpoly.algebra.letters import REAL, Letter, Terms
+from hpoly.algebra.domains import are_real
+from hpoly.algebra.letters import Letter, Terms
 from hpoly.algebra.model import Model
 from hpoly.algebra.point import problem_point
 from hpoly.algebra.polynomial import substitute_letters
@@ -51,7 +52,7 @@ class LocalSolver:
         self._model, self.deadline, self._solver = model, deadline, solver
         declared = {z: z.domain for z in model.variables if z.domain.is_discrete}
         self.rounding = Rounding(model.variables, frame or Frame(domains=declared))
-        self.is_real = np.array([bool(letter & REAL) for letter in model.variables], dtype=bool)
+        self.is_real = are_real(model.variables)
         self._unknowns = len(self.is_real) + int((~self.is_real).sum())
         self._unknowns += sum(each.size**2 for each in model.constraints if each.size > 2)
         self.is_small = self._unknowns <= _SMALL
@@ -70,8 +71,7 @@ class LocalSolver:
     def _zero_products(self) -> list[np.ndarray]:
         """The factors of each equality such as x y == 0, on which smooth methods stall."""
         places = {letter: at for at, letter in enumerate(self._model.variables)}
-        products = (c.entries[0] for c in self._model.sparse_constraints if c.relation == "==")
-        monomials = (monomial for terms in products if len(terms) == 1 for monomial in terms)
+        monomials = self._model.zero_products
         return [np.array([places[a.variable] for a in m]) for m in monomials if len(m) > 1]
 
     @cached_property

@@ -8,7 +8,8 @@ from scipy import sparse
 from scipy.sparse import csgraph
 
 from hpoly._clock import checkpoint
-from hpoly.algebra.letters import REAL, Letter
+from hpoly.algebra.domains import are_real
+from hpoly.algebra.letters import Letter
 from hpoly.relaxation.moments import Moments
 
 
@@ -23,7 +24,7 @@ class RankOne:
         self, variables: tuple[Letter, ...], cliques: Iterable[tuple[int, ...]], moments: Moments
     ) -> None:
         count = len(variables)
-        self._is_real = np.array([bool(letter & REAL) for letter in variables], dtype=bool)
+        self._is_real = are_real(variables)
         self.mean = np.nan_to_num([moments.get((letter,)) for letter in variables]).astype(complex)
         squares = np.array([moments.get((z, z.partner)).real for z in variables])
         self.moduli = np.append(np.sqrt(np.fmax(squares, abs(self.mean) ** 2)), 1.0)

@@ -4,7 +4,7 @@ import numpy as np
 
 from hpoly._clock import checkpoint
 from hpoly.algebra.array import scalar_terms
-from hpoly.algebra.letters import CONJUGATED, REAL, UNIT
+from hpoly.algebra.letters import REAL, UNIT, winding
 from hpoly.algebra.model import Model
 from hpoly.algebra.polynomial import Polynomial, as_letter, from_monomial
 from hpoly.algebra.variables import ComplexVar, RealVar
@@ -56,10 +56,7 @@ class SmoothProgram:
         self.map, self.equalities, self._lifted = PolynomialMap(variables, rows), len(zero), lifted
         self._is_complex = np.array([not letter & REAL for letter in variables], dtype=bool)
         self.free = np.append(np.ones(len(variables), dtype=bool), self._is_complex)
-        self._rotates = not any(
-            sum(0 if letter & REAL else 1 - 2 * (letter & CONJUGATED) for letter in monomial)
-            for monomial in set().union(*rows)
-        )
+        self._rotates = not any(map(winding, set().union(*rows)))
         if self._rotates and self._is_complex.any():
             # One phase is arbitrary; fixing it keeps the Hessian regular.
             self.free[len(variables) + self._is_complex.argmax()] = False

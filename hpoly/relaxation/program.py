@@ -10,7 +10,7 @@ from hpoly._clock import checkpoint
 from hpoly.algebra.array import PolynomialArray
 from hpoly.algebra.constraint import Constraint, Product, equality
 from hpoly.algebra.domains import implied_by
-from hpoly.algebra.letters import CONJUGATED, REAL, Letter
+from hpoly.algebra.letters import REAL, Letter, winding
 from hpoly.algebra.model import Model
 from hpoly.algebra.terms import scale
 from hpoly.relaxation.frame import Coordinates, Frame
@@ -75,14 +75,9 @@ class Program:
         if len(self.rewriter.letters) <= len(self.model.variables) or self.coordinates.frame.shifts:
             return False
         entries = (terms for constraint in self.model.constraints for terms in constraint.entries)
-        return (
-            not any(
-                sum(-1 if letter & CONJUGATED else 1 for letter in monomial if not letter & REAL)
-                % 4
-                for monomial in set(self.model.objective).union(*entries)
-            )
-            and not self.coordinates.frame.domains
-        )
+        monomials = set(self.model.objective).union(*entries)
+        turns = any(winding(monomial) % 4 for monomial in monomials)
+        return not turns and not self.coordinates.frame.domains
 
     @property
     def coordinates(self) -> Coordinates:

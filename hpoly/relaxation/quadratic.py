@@ -10,6 +10,7 @@ import numpy as np
 
 from hpoly._clock import checkpoint
 from hpoly.algebra.constraint import Constraint, DenseConstraint
+from hpoly.algebra.domains import are_real
 from hpoly.algebra.forms import Form, Letters
 from hpoly.algebra.letters import CONJUGATED, REAL, Letter, Terms
 from hpoly.algebra.model import Model
@@ -99,7 +100,7 @@ class Quadratic:
 class _Builder:
     def __init__(self, variables: tuple[Letter, ...]) -> None:
         self._places = {letter: at + 1 for at, letter in enumerate(variables)}
-        self.is_real = np.array([bool(letter & REAL) for letter in variables], dtype=bool)
+        self.is_real = are_real(variables)
         self._size, self._all_real = len(variables) + 1, bool(self.is_real.all())
         self.dtype = float if self._all_real else complex
         self._groups: dict[int, tuple[Letters, np.ndarray]] = {}

@@ -46,8 +46,7 @@ def _holds(fact: Constraint, variables: set[Letter]) -> bool:
 
 def splittable(model: Model, ranges: Ranges) -> list[Letter]:
     """Return the factors of zero products that are open above, and not yet known to be far."""
-    products = (c.entries[0] for c in model.sparse_constraints if c.relation == "==")
-    factors = {a for terms in products if len(terms) == 1 for monomial in terms for a in monomial}
+    factors = {letter for monomial in model.zero_products for letter in monomial}
     return [
         x
         for x in sorted(factors & _open(ranges))
