@@ -10,18 +10,11 @@ from functools import cached_property
 from hpoly.algebra import terms as arithmetic
 from hpoly.algebra.letters import Meaning, lifted_letter
 from hpoly.algebra.polynomial import Polynomial, from_monomial
-from hpoly.algebra.printing import LATEX, MAX_ROWS, Style, write
-
-
-def _listed(arguments: Sequence[Polynomial], style: Style) -> str:
-    shown = [write(argument, style) for argument in arguments[:MAX_ROWS]]
-    if len(arguments) > MAX_ROWS:
-        shown.append(style.more.format(len(arguments) - MAX_ROWS))
-    return ", ".join(shown)
+from hpoly.algebra.printing import LATEX, Style, shortened, write
 
 
 def _call(name: str, arguments: Sequence[Polynomial], style: Style) -> str:
-    inside = _listed(arguments, style)
+    inside = ", ".join(shortened(arguments, lambda argument: write(argument, style), style))
     return (
         rf"\operatorname{{{name}}}\left({inside}\right)" if style is LATEX else f"{name}({inside})"
     )

@@ -17,7 +17,14 @@ from hpoly.algebra.letters import CONJUGATED, REAL, UNIT, Letter, Meaning, Monom
 from hpoly.algebra.lifted import Root
 from hpoly.algebra.modulus import Modulus
 from hpoly.algebra.polynomial import Polynomial, as_letter
-from hpoly.algebra.printing import MAX_TERMS, Formula, Style, format_monomial, format_terms
+from hpoly.algebra.printing import (
+    MAX_TERMS,
+    Formula,
+    Style,
+    format_monomial,
+    format_terms,
+    shortened,
+)
 
 _NOISE = 1e-8  # a real or imaginary part this small, in relative terms, is displayed as zero
 
@@ -117,12 +124,9 @@ class Point(Formula):
             kept = complex(*(part * (abs(part) > noise) for part in (value.real, value.imag)))
             return format_terms({(): kept} if kept else {}, style)
 
-        parts = [
-            f"{style.name(letter)} = {shown(self._values[letter])}"
-            for letter in letters[:MAX_TERMS]
-        ]
-        if len(letters) > MAX_TERMS:
-            parts.append(style.more.format(len(letters) - MAX_TERMS))
+        parts = shortened(
+            letters, lambda z: f"{style.name(z)} = {shown(self._values[z])}", style, MAX_TERMS
+        )
         return "(" + ", ".join(parts) + ")"
 
 

@@ -6,10 +6,11 @@ import heapq
 import itertools
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, TypeVar
 
 from hpoly.algebra.letters import CONJUGATED, Letter, Monomial, Terms
 
+Item = TypeVar("Item")
 MAX_TERMS = 12
 MAX_ROWS = 8
 
@@ -139,19 +140,24 @@ def format_terms(terms: Terms, style: Style = PLAIN) -> str:
     return text[2:] if text[0] == "+" else "-" + text[2:]
 
 
+def shortened(
+    items: Sequence[Item], write: Callable[[Item], str], style: Style, most: int = MAX_ROWS
+) -> list[str]:
+    """Write the first items, and then how many more there are."""
+    shown = [write(item) for item in items[:most]]
+    if len(items) > most:
+        shown.append(style.more.format(len(items) - most))
+    return shown
+
+
 def format_array(items: Sequence[Any], write: Callable[[Any], str], style: Style, axes: int) -> str:
     """Write nested sequences that are `axes` deep, cut short after `MAX_ROWS` along each."""
-
-    def cells(row: Sequence[Any], write_cell: Callable[[Any], str]) -> list[str]:
-        rest = [style.more.format(len(row) - MAX_ROWS)] if len(row) > MAX_ROWS else []
-        return [write_cell(item) for item in row[:MAX_ROWS]] + rest
-
     if axes == 0:
         return write(items)
     if style is LATEX and axes == 2:
-        rows = cells(items, lambda row: " & ".join(cells(row, write)))
+        rows = shortened(items, lambda row: " & ".join(shortened(row, write, style)), style)
     else:
-        rows = cells(items, lambda row: format_array(row, write, style, axes - 1))
+        rows = shortened(items, lambda row: format_array(row, write, style, axes - 1), style)
     if style is LATEX:
         return r"\begin{bmatrix}" + r" \\ ".join(rows) + r"\end{bmatrix}"
     return "[" + ", ".join(rows) + "]"

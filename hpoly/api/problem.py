@@ -31,7 +31,7 @@ from hpoly.algebra.letters import Terms
 from hpoly.algebra.model import Model
 from hpoly.algebra.point import Point
 from hpoly.algebra.polynomial import Expression, Polynomial, from_monomial
-from hpoly.algebra.printing import LATEX, MAX_ROWS, Formula, Style, write
+from hpoly.algebra.printing import LATEX, MAX_ROWS, Formula, Style, shortened, write
 from hpoly.api.display import Table
 from hpoly.api.relaxation import Relaxation
 from hpoly.api.result import Result
@@ -360,9 +360,7 @@ class Problem(Formula):
         return sweep(self, {"d": d, "k": k} | options, executor, solver, time_limit)
 
     def _format(self, style: Style) -> str:
-        lines = [write(constraint, style) for constraint in self._constraints[:MAX_ROWS]]
-        if len(self._constraints) > MAX_ROWS:
-            lines.append(style.more.format(len(self._constraints) - MAX_ROWS))
+        lines = shortened(self._constraints, lambda constraint: write(constraint, style), style)
         heads = ["minimize" if self._sense > 0 else "maximize", "subject to", *[""] * MAX_ROWS]
         rows = zip(heads, [write(self.objective, style), *lines])
         if style is LATEX:
