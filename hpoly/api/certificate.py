@@ -29,6 +29,12 @@ def _is_branching(step: Step) -> bool:
     return isinstance(step, Split | Cases)
 
 
+def _last_identity(steps: tuple[Step, ...]) -> Identity | None:
+    """Return the identity that ends a proof without branches."""
+    last = steps[-1]
+    return last if isinstance(last, Identity) and not any(map(_is_branching, steps)) else None
+
+
 def _count(items: Sized, noun: str, plural: str = "") -> str:
     return f"{len(items)} {noun if len(items) == 1 else plural or noun + 's'}"
 
@@ -81,10 +87,10 @@ class Certificate:
         return left - sum(terms)
 
     def _proof(self) -> tuple[Claim, tuple[Step, ...]]:
-        *steps, last = self._steps
-        if isinstance(last, Identity) and not any(map(_is_branching, steps)):
-            last = replace(last, grams=self.grams, multipliers=self.multipliers)
-        return replace(self._claim, bound=self.bound), (*steps, last)
+        steps = self._steps
+        if last := _last_identity(steps):
+            steps = *steps[:-1], replace(last, grams=self.grams, multipliers=self.multipliers)
+        return replace(self._claim, bound=self.bound), steps
 
     def verify(self) -> bool:
         """Recheck the whole proof in exact arithmetic, with the code that checks proof files.
@@ -187,7 +193,6 @@ class Certificate:
 
 def make_certificate(problem: "Problem", claim: Claim, steps: tuple[Step, ...]) -> Certificate:
     """Return the certificate of a claim and its proof."""
-    last = steps[-1]
-    if isinstance(last, Identity) and not any(map(_is_branching, steps)):
+    if last := _last_identity(steps):
         return Certificate(claim.bound, last.grams, last.multipliers, problem, claim, steps)
     return Certificate(claim.bound, (), (), problem, claim, steps)

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from hpoly import checker
+from hpoly._clock import checkpoint
 from hpoly.algebra.array import PolynomialArray, scalar_terms
 from hpoly.algebra.constraint import Constraint, DenseConstraint, Product
 from hpoly.algebra.forms import Form
@@ -25,6 +26,7 @@ Record = dict[str, Any]
 
 FIRST_LINE = json.dumps({"format": checker.FORMAT, "version": checker.VERSION})
 LAST_LINE = json.dumps({"end": True})
+_CHECKED_BYTES_A_SECOND = 1e6
 
 
 class Unwritable(Exception):
@@ -273,9 +275,11 @@ def proof_lines(claim: Claim, steps: Iterable[Step]) -> Iterator[str]:
 
 
 def holds(claim: Claim, steps: Iterable[Step]) -> bool:
-    """Tell whether the checker accepts a proof."""
+    """Tell whether the checker accepts a proof; under a time limit, only if checking fits."""
     try:
-        checker.check(list(proof_lines(claim, steps)))
+        lines = list(proof_lines(claim, steps))
+        checkpoint(sum(map(len, lines)) / _CHECKED_BYTES_A_SECOND)
+        checker.check(lines)
     except (Unwritable, checker.Refuted, checker.Unreadable):
         return False
     return True

@@ -8,8 +8,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Generic, Protocol, TypeVar
 
-from hpoly import checker
-from hpoly._clock import OutOfTime, checkpoint
+from hpoly._clock import OutOfTime
 from hpoly.algebra.model import Model
 from hpoly.proof import writing
 from hpoly.proof.steps import Step
@@ -19,7 +18,6 @@ from hpoly.search.premises import Premises
 
 _PROVED_SLACK = 1e-7  # the relative amount by which a point may pass a proved bound
 _CLAIMED_SLACK, _ERRORS_OF_SLACK = 1e-5, 100  # and a solver's, or that many times its error
-_CHECKED_BYTES_A_SECOND = 1e6
 
 
 class Candidate(Protocol):
@@ -163,13 +161,10 @@ class Record(Generic[Point]):
         if bound is self._verified:
             return True
         try:
-            lines = list(writing.proof_lines(self.claim_of(bound), bound.steps()))
-            checkpoint(sum(map(len, lines)) / _CHECKED_BYTES_A_SECOND)
-            checker.check(lines)
+            if not writing.holds(self.claim_of(bound), bound.steps()):
+                return False
         except OutOfTime:
             return None
-        except (writing.Unwritable, checker.Refuted, checker.Unreadable):
-            return False
         self._verified = bound
         return True
 
