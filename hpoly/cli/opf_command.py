@@ -13,7 +13,11 @@ from hpoly import FileError, HpolyError, OptionError, Status, Table, opf
 from hpoly._optional import require
 from hpoly._workers import Workers
 from hpoly.opf.certification import certify_each, check_options
+from hpoly.opf.formulation import LINE_LIMITS
+from hpoly.opf.network import OBJECTIVES
 from hpoly.opf.report import SUMMARY, TABLES
+from hpoly.relaxation.program import HIERARCHIES
+from hpoly.solvers.dispatch import SOLVERS
 
 CERTIFIED, GAP_OPEN, ERROR, INFEASIBLE, INTERRUPTED = 0, 1, 2, 3, 130
 _SEVERITY = (CERTIFIED, GAP_OPEN, INFEASIBLE, ERROR, INTERRUPTED)
@@ -41,12 +45,12 @@ def add_arguments(command: argparse.ArgumentParser) -> None:
     )
     add(
         "--line-limits",
-        choices=["cone", "current", "quartic", "both"],
+        choices=LINE_LIMITS,
         help="default: cone, and both at orders 1.5 and 2",
     )
     add(
         "--hierarchy",
-        choices=["complex", "conjugate", "real"],
+        choices=HIERARCHIES,
         help="default: complex, and conjugate for the raised orders of auto",
     )
     add(
@@ -63,8 +67,8 @@ def add_arguments(command: argparse.ArgumentParser) -> None:
         metavar="S",
         help="seconds for each case (default 900)",
     )
-    add("--solver", choices=["native", "clarabel", "mosek", "cvxopt", "qics"], default="native")
-    add("--objective", choices=["cost", "losses"], default="cost", help="what to minimize")
+    add("--solver", choices=SOLVERS, default="native")
+    add("--objective", choices=OBJECTIVES, default="cost", help="what to minimize")
     add("--dclines", action="store_true", help="model the dcline table")
     add("--json", action="store_true", help="print one JSON object for each case, a line each")
     add("--details", action="store_true", help="print every step, voltage, output, flow and limit")

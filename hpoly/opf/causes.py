@@ -23,6 +23,10 @@ def _buses(numbers: np.ndarray) -> str:
     return f"bus{'es' * (len(numbers) > 1)} {_listed(list(map(str, numbers)))}"
 
 
+def _where(network: Network, island: np.ndarray) -> str:
+    return "" if len(island) == len(network.numbers) else f"in the island of {_buses(island)}, "
+
+
 def plain_cause(network: Network, is_proved: bool = False) -> str:
     """Return a cause that the totals of an island show, or nothing.
 
@@ -37,7 +41,7 @@ def plain_cause(network: Network, is_proved: bool = False) -> str:
     least, most = (np.bincount(of_units, side, count) for side in network.output_limits[:, 0].T)
     for island in np.unique(islands).tolist():
         buses, load = network.numbers[islands == island], f"{base * loads[island]:.6g} MW"
-        where = "" if len(buses) == count else f"in the island of {_buses(buses)}, "
+        where = _where(network, buses)
         has_load = abs(network.loads[islands == island]).max() > 0
         if not units[island] and (loads[island] > _CLEARLY or (is_proved and has_load)):
             verb = "are" if len(buses) > 1 else "is"
@@ -48,7 +52,7 @@ def plain_cause(network: Network, is_proved: bool = False) -> str:
             )
     for island in np.flatnonzero(is_proved & (least > loads + _CLEARLY) & (units > 0)).tolist():
         buses = network.numbers[islands == island]
-        where = "" if len(buses) == count else f"in the island of {_buses(buses)}, "
+        where = _where(network, buses)
         output, load = base * least[island], base * loads[island]
         return f"{where}the minimum output of {output:.6g} MW is above the load of {load:.6g} MW"
     return ""

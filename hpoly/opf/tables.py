@@ -27,7 +27,8 @@ def _table(**columns: Any) -> Table:
 
 def _binding(network: Network, point: OperatingPoint) -> Table:
     """Return the limits that bind, those that cost most first, and the voltages' after them."""
-    own, rows = point.multipliers, []
+    own = point.multipliers
+    rows: list[dict[str, Any]] = []
     least = _NEGLIGIBLE * max(abs(own.prices).max(), _NEGLIGIBLE)
 
     def add(element: str, limit: str, multiplier: float, per: str) -> None:
@@ -60,7 +61,7 @@ def _binding(network: Network, point: OperatingPoint) -> Table:
             "pu",
         )
     order = ("MVA", "degree", "MW", "MVAr", "pu")
-    return Table(sorted(Table(rows), key=lambda row: (order.index(row["per"]), -row["multiplier"])))
+    return Table(sorted(rows, key=lambda row: (order.index(row["per"]), -row["multiplier"])))
 
 
 def dispatch_tables(

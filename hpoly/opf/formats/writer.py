@@ -55,7 +55,7 @@ def _tables(case: Case, network: Network, point: OperatingPoint) -> dict[str, np
     )
     gen[:, col.PG], gen[:, col.QG] = dispatch.outputs.real, dispatch.outputs.imag
     gen[network.generator_rows, col.VG] = abs(voltages[network.unit_buses[:generators]])
-    gen[:, col.VG + 1] = np.nan_to_num(gen[:, col.VG + 1], nan=case.baseMVA)
+    gen[:, col.MBASE] = np.nan_to_num(gen[:, col.MBASE], nan=case.baseMVA)
     flows = point.checked.flows.copy()
     if generators:
         gen[network.generator_rows, -4:] = _upper_and_lower(own.outputs[:generators])
