@@ -1,1 +1,1 @@
-"""The thin layer that users hold, which runs the stages."""
+"""The classes that users hold: arguments in, display out."""

@@ -145,15 +145,17 @@ class Table(Sequence[dict[str, Any]]):
         cells = self._cells(most)
         widths = [max(map(len, column)) for column in zip(*cells)]
         lines = ["  ".join(map(str.ljust, row, widths)).rstrip() for row in cells]
-        hidden = len(self) - len(cells) + 1
-        return "\n".join(lines + [f"... ({hidden} more rows)"] * bool(hidden))
+        if hidden := len(self) - len(cells) + 1:
+            lines.append(f"... ({hidden} more rows)")
+        return "\n".join(lines)
 
     def __repr__(self) -> str:
         return self.to_text(_SHOWN_ROWS)
 
     def _repr_html_(self) -> str:
         cells = self._cells(_SHOWN_ROWS)
-        cells += [[f"... ({len(self) - _SHOWN_ROWS} more rows)"]] * (len(self) > _SHOWN_ROWS)
+        if len(self) > _SHOWN_ROWS:
+            cells.append([f"... ({len(self) - _SHOWN_ROWS} more rows)"])
         tags = [["th" if at == 0 else "td"] * len(row) for at, row in enumerate(cells)]
         return _html_table(
             [_html_row(row, tag, "text-align:left") for row, tag in zip(cells, tags)]

@@ -324,7 +324,8 @@ class Relaxation(Summary):
         span = " to ".join(map(str, lengths[:1] + lengths[1:][-1:]))
         lines = [f"{len(cliques)}, of {span} variable{'s' * (span != '1')}"]
         lines += [write(clique, UNICODE) for clique in self.cliques[: MAX_ROWS // 2]]
-        lines += ["…"] * (len(cliques) > MAX_ROWS // 2)
+        if len(cliques) > MAX_ROWS // 2:
+            lines.append("…")
         return [
             ("cliques", "\n".join(lines)),
             ("block sizes", histogram([block.size for block in self.blocks])),

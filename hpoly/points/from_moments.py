@@ -61,8 +61,10 @@ def find_points(
         samples = (
             rank_one.sample(generator) for _ in range(_RANDOM_STARTS if solver.is_small else 1)
         )
-        starts = itertools.chain([rank_one.stitched()], [rank_one.mean] * solver.is_small, samples)
-        for point in refined(starts):
+        fitted = [rank_one.stitched()]
+        if solver.is_small:
+            fitted.append(rank_one.mean)
+        for point in refined(itertools.chain(fitted, samples)):
             # No flat matrix listed the minimizers, so the search goes on while they are isolated.
             on_continuum = solver.is_small and is_optimal(point) and not is_isolated(point)
             if not (on_continuum and any(map(is_optimal, points))):

@@ -1,1 +1,1 @@
-"""A primal-dual interior-point method for many small Hermitian blocks."""
+"""The built-in solver: the moment and Gram forms of an interior-point method, and low rank."""

@@ -43,6 +43,9 @@ _SHORT_STEP, _CORRECTORS_WHEN_STUCK, _MANY_ROWS = 0.5, 3, 20_000
 # rule would then only centre, and slow progress with accurate steps is no stall.
 _MOST_CENTERING, _ACCURATE_STEP, _ACCURATE_STEP_COUNTS = 0.15, 1e-2, 0.4
 _LONG_ENOUGH, _CENTRAL_RANGE = 0.8, 5.0
+_AIM_FACTOR, _AIM_BEYOND = 1.5, 0.2  # the step that a corrector aims at, from the present one
+_LEAST_SHARE, _SHARE_OF_FULL_STEP = 0.9, 0.09  # of the way to the boundary; more for a long step
+_AFFINE_SLACK = 10  # times the error allowed in a step that is taken
 
 
 class _Direction(NamedTuple):
@@ -145,7 +148,7 @@ class _Embedding:
         for _ in range(max(self._correctors, _CORRECTORS_WHEN_STUCK * is_stuck)):
             if longest > _LONG_ENOUGH or error > 1:
                 break
-            aim = min(1.0, 1.5 * longest + 0.2)
+            aim = min(1.0, _AIM_FACTOR * longest + _AIM_BEYOND)
             mean = (1 - aim * share) * self.complementarity / (cones.degree + 1)
             products = cones.product(
                 cones.point + aim * direction.s_scaled, cones.point + aim * direction.step.z_scaled
@@ -192,7 +195,7 @@ class _Embedding:
                 step, target - step.z_scaled, ratio * tau, product / tau - ratio * kappa
             )
 
-        affine = direction(1.0, -cones.point, -tau * kappa, slack=10)
+        affine = direction(1.0, -cones.point, -tau * kappa, slack=_AFFINE_SLACK)
         centering = (1 - min(1.0, self._longest(affine))) ** 3
         if self.is_large:
             centering = min(centering, _MOST_CENTERING)
@@ -207,7 +210,8 @@ class _Embedding:
         final, longest = self._recentred(
             final, 1 - centering, lambda target: direction(0.0, target, 0.0, slack=1)
         )
-        length = min(1.0, (0.9 + 0.09 * min(1.0, longest)) * longest)
+        share = _LEAST_SHARE + _SHARE_OF_FULL_STEP * min(1.0, longest)
+        length = min(1.0, share * longest)
 
         cones.move(length * final.s_scaled, length * final.step.z_scaled)
         s_step = (
