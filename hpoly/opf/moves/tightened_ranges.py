@@ -45,7 +45,8 @@ def _minima(
     objectives: list[Terms],
 ) -> list[Minimum | None]:
     """Return a proved minimum of each objective over a model's constraints."""
-    budget, minima = Budget(seconds), []
+    budget = Budget(seconds)
+    minima: list[Minimum | None] = []
     plan = plan_in(model, options, Frame())
     settings = Settings(_RANGE_TOL, deadline=budget.deadline)
     for objective in objectives if budget.left else ():
@@ -68,7 +69,8 @@ def _can_move(study: Study, bus: int, side: int) -> bool:
 
 def _wanted(study: Study, branch: int, buses: list[int]) -> list[tuple[Polynomial, Use]]:
     """Return what to minimize for a branch and some buses, each with what uses its minimum."""
-    limits, wanted = study.limits, []
+    limits = study.limits
+    wanted: list[tuple[Polynomial, Use]] = []
     for bus, side in itertools.product(buses, (-1, 1)):
         objective = limits.bus_objective(bus, side)
         if objective is not None and _can_move(study, bus, side):
