@@ -27,7 +27,8 @@ class _Stop:
     """
 
     def __init__(self, context: BaseContext, workers: int) -> None:
-        self._flag, self._wakeups = context.RawValue("b", 0), context.Semaphore(0)
+        self._flag = context.RawValue("b", 0)
+        self._wakeups = context.Semaphore(0)
         self._workers = workers
 
     def is_set(self) -> bool:

@@ -38,8 +38,10 @@ def multi_ball(balls: int, seed: int = 0) -> Problem:
     """
     check_count("balls", balls, 1)
     check_count("seed", seed, 0)
-    generator, z = np.random.default_rng(seed), ComplexVars(5 * (balls + 1))
-    problem, terms = Problem(), []
+    generator = np.random.default_rng(seed)
+    z = ComplexVars(5 * (balls + 1))
+    problem = Problem()
+    terms = []
     for ball in range(balls):
         own = z[5 * ball : 5 * ball + 10]
         problem.subject_to((abs(own) ** 2).sum() <= 1)

@@ -51,7 +51,8 @@ def variable_graph(relaxation: Relaxation, ax: Any = None) -> Any:
     import networkx
     from scipy.spatial import ConvexHull
 
-    ax, graph = _axes(ax), relaxation.variable_graph()
+    ax = _axes(ax)
+    graph = relaxation.variable_graph()
     places = _layout(graph)
     ring = 0.08 * np.exp(2j * np.pi * np.arange(24) / 24).view(float).reshape(-1, 2)
     cliques = sorted(map(sorted, networkx.find_cliques(graph)), key=len, reverse=True)
@@ -90,7 +91,8 @@ def block_pattern(relaxation: Relaxation, clique: int = 0, steps: int = 3, ax: A
 
     if relaxation.k is None:
         raise OptionError("block_pattern() needs term sparsity; relax with k=1")
-    ax, relaxations = _axes(ax), [relaxation]
+    ax = _axes(ax)
+    relaxations = [relaxation]
     while len(relaxations) < steps:
         relaxations.append(relaxations[-1].refine())
     graphs = [step.term_graph(clique) for step in relaxations]
@@ -124,7 +126,8 @@ def sweep(table: Table, ax: Any = None) -> Any:
         From `Problem.sweep`, or the ``steps`` of a result or report.
     ax : matplotlib.axes.Axes, optional
     """
-    ax, options = _axes(ax), table.columns[: table.columns.index("max_block")] if table else []
+    ax = _axes(ax)
+    options = table.columns[: table.columns.index("max_block")] if table else []
     varied = [name for name in options if len({repr(row[name]) for row in table}) > 1]
     for row in table:
         if row["bound"] is not None and np.isfinite(row["bound"]):
@@ -194,7 +197,8 @@ def grid(report: Report, ax: Any = None, *, color: str = "voltage") -> Any:
     column, label = _COLOURED[color]
     if report.value is None:
         raise OptionError(f"the report on {report.case} has no dispatch to draw")
-    ax, graph = _axes(ax), networkx.Graph()
+    ax = _axes(ax)
+    graph = networkx.Graph()
     ends = [(row["from_bus"], row["to_bus"]) for row in report.branches]
     graph.add_nodes_from(row["bus"] for row in report.buses)
     graph.add_edges_from(ends)
@@ -208,7 +212,8 @@ def grid(report: Report, ax: Any = None, *, color: str = "voltage") -> Any:
         pair for pair, row in zip(ends, report.branches) if (row["loading"] or 0) > 1 - _BINDING
     ]
     _lines(ax, binding, places, color="C3", linewidth=2.5, label="flow at limit")
-    points, size = np.array(list(map(places.get, graph))), min(80, 4000 / len(graph) + 4)
+    points = np.array(list(map(places.get, graph)))
+    size = min(80, 4000 / len(graph) + 4)
     buses = ax.scatter(*points.T, c=[row[column] for row in report.buses], s=size, zorder=3)
     margins = [
         min(row["vm_pu"] - row["vmin_pu"], (row["vmax_pu"] or np.inf) - row["vm_pu"])

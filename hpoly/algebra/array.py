@@ -163,9 +163,11 @@ def matmul(left: Any, right: Any) -> Any:
     for row in range(rows.shape[0]):
         if is_sparse(rows):
             stored = slice(rows.indptr[row], rows.indptr[row + 1])
-            weights, items = rows.data[stored], columns[rows.indices[stored]]
+            weights = rows.data[stored]
+            items = columns[rows.indices[stored]]
         else:
-            weights, items = rows[row], columns
+            weights = rows[row]
+            items = columns
         for column in range(columns.shape[1]):
             product[row, column] = _dot(weights, items[:, column])
     return wrap(product.reshape(first.shape[:-1] + second.shape[1:]))

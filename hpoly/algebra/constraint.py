@@ -203,7 +203,8 @@ def semidefinite(rows: list[list[Terms]]) -> Constraint:
     for row in range(size):
         rows[row][row] = arithmetic.real_valued(rows[row][row], f"diagonal entry {row} of a matrix")
         for column in range(row):
-            lower, upper = rows[row][column], rows[column][row]
+            lower = rows[row][column]
+            upper = rows[column][row]
             arithmetic.check_finite(lower)
             arithmetic.check_finite(upper)
             mean, offending = arithmetic.split_mirror(lower, arithmetic.conjugate(upper))
@@ -214,5 +215,6 @@ def semidefinite(rows: list[list[Terms]]) -> Constraint:
                     "make each the conjugate of the other"
                 )
             if mean is not lower:
-                rows[row][column], rows[column][row] = mean, arithmetic.conjugate(mean)
+                rows[row][column] = mean
+                rows[column][row] = arithmetic.conjugate(mean)
     return Constraint(">>", tuple(entry for row in rows for entry in row), True)

@@ -37,7 +37,8 @@ class DensePolynomial(Polynomial):
     __slots__ = ("dense",)
 
     def __init__(self, dense: Affine | Form) -> None:
-        self.dense, self._base = dense, None
+        self.dense = dense
+        self._base = None
 
     def __getattr__(self, name: str) -> Terms | int:
         if name not in ("_known", "_length"):

@@ -79,7 +79,8 @@ def transform(
 ) -> Any:
     """Return a one-dimensional function of `numpy.fft`, as a product with its matrix."""
     items = np.moveaxis(as_items(a), axis, 0)
-    function, identity = getattr(np.fft, name), np.eye(len(items))
+    function = getattr(np.fft, name)
+    identity = np.eye(len(items))
     columns = wrap(items.reshape(len(items), -1))
     if name in ("irfft", "hfft"):  # linear only over the reals
         own = matmul(function(identity, n, 0, norm), columns.real)

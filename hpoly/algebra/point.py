@@ -40,7 +40,8 @@ def letter_table(replacements: Mapping[Any, Any]) -> dict[Letter, Terms]:
             shapes = f"{values.shape} for variables of shape {variables.shape}"
             raise ModelError(f"values of shape {shapes}") from None
         for variable, item in zip(variables.flat, values.flat):
-            letter, terms = as_letter(variable), scalar_terms(item)
+            letter = as_letter(variable)
+            terms = scalar_terms(item)
             if letter & REAL:
                 terms = arithmetic.real_valued(terms, f"the value of {variable!r}")
             table[letter.partner] = arithmetic.conjugate(terms)

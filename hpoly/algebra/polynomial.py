@@ -136,7 +136,9 @@ class Polynomial(Expression):
             total = dict(chain.pop())
             for terms in reversed(chain):
                 arithmetic.add_into(total, terms)
-            self._known, self._base, self._length = total, None, len(total)
+            self._known = total
+            self._base = None
+            self._length = len(total)
         return self._known
 
     def __reduce__(self) -> tuple[Any, ...]:

@@ -54,7 +54,8 @@ def _real_numbers(name: str, given: Any, missing: float = math.nan) -> np.ndarra
         )
         is_text = any(isinstance(item, str | bytes) for item in items.flat)
     except (TypeError, ValueError, OverflowError):
-        numbers, is_text = np.array([math.nan]), False
+        numbers = np.array([math.nan])
+        is_text = False
     if is_text or np.isnan(numbers).any() or numbers.imag.any():
         raise OptionError(f"{name} must be real numbers, not {given!r:.60}")
     return numbers.real.reshape(items.shape)

@@ -50,7 +50,8 @@ def caveat(findings: Findings) -> str:
 
 def next_step(findings: Findings) -> str:
     """Say what may close the gap, by the reason that the solve ended."""
-    outcome, status = findings.outcome, findings.verdict.status
+    outcome = findings.outcome
+    status = findings.verdict.status
     if findings.lacks_ipopt and findings.record.point is None:
         return "pip install casadi, whose Ipopt finds feasible points at this size"
     if findings.ending == Ending.TOO_LARGE:

@@ -73,7 +73,8 @@ def solve_many(items: Iterable[Any], executor: Executor | None = None, **options
     list
         For each item, its `Result`, or the exception that it raised.
     """
-    items, results = list(items), []
+    items = list(items)
+    results = []
     with Progress("solve_many") as progress:
         for result in run_each(functools.partial(_solve_one, options), items, executor):
             results.append(result)

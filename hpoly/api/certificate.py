@@ -79,7 +79,8 @@ class Certificate:
     @property
     def residual(self) -> Polynomial:
         """What the last identity leaves over, computed in floating point."""
-        last, model = self._steps[-1], self._claim.model
+        last = self._steps[-1]
+        model = self._claim.model
         left = Polynomial({(): -1.0})
         if math.isfinite(self.bound) and not (isinstance(last, Identity) and last.is_empty):
             left = model.sense * (Polynomial(model.objective) - self.bound)

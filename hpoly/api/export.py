@@ -68,7 +68,8 @@ def to_picos(plan: Plan, form: str) -> Any:
 
 def _moment_row(assembly: Assembly, item: Any) -> np.ndarray:
     """Return the coefficients of L(p) in the SDP's variables, and then its constant."""
-    terms, rewriter = scalar_terms(item), assembly.program.rewriter
+    terms = scalar_terms(item)
+    rewriter = assembly.program.rewriter
     row = np.zeros(len(assembly.sdp.cost) + 1, dtype=complex)
     for monomial, value in terms.items():
         words = rewriter({monomial: value}) if rewriter.knows(monomial) else None

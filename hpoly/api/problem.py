@@ -97,7 +97,8 @@ class Problem(Formula):
     def __copy__(self) -> "Problem":
         other = Problem()
         other._objective, other._sense = self._objective, self._sense
-        other._constraints, other._rewriting = list(self._constraints), self._rewriting
+        other._constraints = list(self._constraints)
+        other._rewriting = self._rewriting
         return other
 
     def copy(self) -> "Problem":
@@ -111,7 +112,8 @@ class Problem(Formula):
                 f"the objective must be a scalar, not of shape {items.shape}; use .sum()"
             )
         self._objective = as_objective(as_polynomial(items.item()))
-        self._sense, self._rewriting = sense, None
+        self._sense = sense
+        self._rewriting = None
         return self
 
     def minimize(self, objective: Any) -> "Problem":
@@ -174,7 +176,8 @@ class Problem(Formula):
             return {}
         if not isinstance(orders, Mapping):
             raise OptionError(f"orders must map constraints to integers, not {orders!r}")
-        rewriting, chosen = self._rewritten(), {}
+        rewriting = self._rewritten()
+        chosen = {}
         known = {constraint: at for at, constraint in enumerate(rewriting.model.constraints)}
         for key, order in orders.items():
             check_count("a constraint's order", order, 1)
@@ -280,7 +283,8 @@ class Problem(Formula):
         check_solver(solver)
         check_count("seed", seed, 0)
         check_executor(executor)
-        budget, problem = Budget(time_limit), self.copy()
+        budget = Budget(time_limit)
+        problem = self.copy()
         rewriting = problem._rewritten()
         model = rewriting.model
         values = None if start is None else _start_values(start, rewriting)
@@ -315,7 +319,8 @@ class Problem(Formula):
         """
         check_amount("time_limit", time_limit, optional=True)
         check_choice("solver", solver, (None, "scipy", "ipopt"))
-        rewriting, budget = self._rewritten(), Budget(time_limit)
+        rewriting = self._rewritten()
+        budget = Budget(time_limit)
         model = rewriting.model
         search = GeneralSearch(new_record(model), 0.0, budget, "native", Progress("", False))
         if solver is not None:

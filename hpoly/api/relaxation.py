@@ -109,7 +109,8 @@ class Relaxation(Summary):
     @cached_property
     def blocks(self) -> tuple[Block, ...]:
         """The blocks as the paper defines them, before any presolve."""
-        program, blocks = self._plan.program, []
+        program = self._plan.program
+        blocks = []
         for constraint, words in self._plan.structure.blocks:
             source = None if constraint == MOMENT else program.conditions[constraint].source
             size = len(words) * (1 if source is None else source.size)
@@ -157,7 +158,8 @@ class Relaxation(Summary):
             How many constraints rise by one order, from the top of `Result.mismatches`.
         """
         check_count("count", count, 1)
-        start, plan = time.perf_counter(), self._plan
+        start = time.perf_counter()
+        plan = self._plan
         solved = result.relaxation if isinstance(result, Result) else None
         if solved is None or solved._plan.model is not plan.model:
             raise OptionError("raise_orders() needs a result of this relaxation")
@@ -175,7 +177,9 @@ class Relaxation(Summary):
         """
         import networkx
 
-        program, cover, graph = self._plan.program, self._plan.cover, networkx.Graph()
+        program = self._plan.program
+        cover = self._plan.cover
+        graph = networkx.Graph()
         variables = program.monomials([(letter,) for letter in program.rewriter.letters])
         graph.add_nodes_from((at, {"variable": variable}) for at, variable in enumerate(variables))
         for a, b in (
@@ -199,7 +203,8 @@ class Relaxation(Summary):
         """
         import networkx
 
-        plan, graph = self._plan, networkx.Graph()
+        plan = self._plan
+        graph = networkx.Graph()
         check_count("clique", clique, 0)
         if clique >= len(plan.cover.cliques):
             raise OptionError(f"clique={clique} is not valid; there are {len(plan.cover.cliques)}")
@@ -207,10 +212,8 @@ class Relaxation(Summary):
             clique
         ]
         words = plan.stages[at].matrix.words
-        monomials, rows = (
-            plan.program.monomials(words),
-            {word: row for row, word in enumerate(words)},
-        )
+        monomials = plan.program.monomials(words)
+        rows = {word: row for row, word in enumerate(words)}
         graph.add_nodes_from(
             (row, {"monomial": monomial}) for row, monomial in enumerate(monomials)
         )

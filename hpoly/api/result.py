@@ -58,9 +58,13 @@ class Result(Summary):
     def __init__(
         self, problem: "Problem", relaxation: "Relaxation | None", findings: Findings
     ) -> None:
-        self._problem, self._findings, self._record = problem, findings, findings.record
-        self._model, self._rewriting = findings.record.model, problem._rewritten()
-        self.relaxation, self.interrupted = relaxation, findings.interrupted
+        self._problem = problem
+        self._findings = findings
+        self._record = findings.record
+        self._model = findings.record.model
+        self._rewriting = problem._rewritten()
+        self.relaxation = relaxation
+        self.interrupted = findings.interrupted
         answer = findings.outcome and findings.outcome.answer
         self.solver = answer.solver if answer else findings.solver
         self.method = answer.method if answer else None

@@ -18,7 +18,8 @@ class Sensitivity:
 
     def __init__(self, rewriting: Rewriting, values: np.ndarray) -> None:
         model = rewriting.model
-        self._rewriting, self._point = rewriting, rewriting.whole_point(values)
+        self._rewriting = rewriting
+        self._point = rewriting.whole_point(values)
         self._of_model = multipliers(model, Rounding(model.variables, domain_frame(model)), values)
 
     def _of(self, constraint: Constraint) -> Any:

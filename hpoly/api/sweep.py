@@ -40,7 +40,8 @@ def sweep(
     """Return a row for each combination of the options' values; see `Problem.sweep`."""
     check_keywords(problem.relax, options)
     combinations = itertools.product(*map(_values, options.values()))
-    choices, rows = [dict(zip(options, values)) for values in combinations], []
+    choices = [dict(zip(options, values)) for values in combinations]
+    rows = []
     work = functools.partial(_row, problem, solver, time_limit)
     with Progress("sweep") as progress:
         for choice, row in zip(choices, run_each(work, choices, executor)):

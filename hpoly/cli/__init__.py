@@ -16,7 +16,8 @@ __all__ = ["CERTIFIED", "ERROR", "GAP_OPEN", "INFEASIBLE", "INTERRUPTED", "main"
 
 def _parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(prog="hpoly", description=hpoly.__doc__)
-    commands, parsers = parser.add_subparsers(dest="command", required=True), [parser]
+    commands = parser.add_subparsers(dest="command", required=True)
+    parsers = [parser]
     for name, module in (("opf", opf_command), ("verify", verify_command)):
         command = commands.add_parser(
             name,

@@ -136,7 +136,8 @@ class _Output:
                 raise FileError(f"can't make the folder {folder}: {error.strerror}") from None
 
     def _stem(self, name: str) -> str:
-        stem, copy = name, 1
+        stem = name
+        copy = 1
         while stem.casefold() in self._stems:  # files of one name, from different folders
             copy += 1
             stem = f"{name}-{copy}"
@@ -144,7 +145,8 @@ class _Output:
         return stem
 
     def _write(self, report: opf.Report) -> None:
-        arguments, stem = self._arguments, self._stem(report.case)
+        arguments = self._arguments
+        stem = self._stem(report.case)
         if arguments.certificates and report.certificate is not None:
             report.certificate.save(arguments.certificates / f"{stem}.proof")
         if report.value is None:

@@ -200,7 +200,8 @@ def _check_generators(check: _Checker, gen: np.ndarray, numbers: np.ndarray) -> 
     check.finite(
         "gen", gen, [col.GEN_BUS, col.GEN_STATUS, *curve], [col.QMAX, col.QMIN, col.PMAX, col.PMIN]
     )
-    g, on = gen.T, gen[:, col.GEN_STATUS] > 0
+    g = gen.T
+    on = gen[:, col.GEN_STATUS] > 0
     check.refuse("gen", ~np.isin(g[col.GEN_BUS], numbers), "unknown bus {}", g[col.GEN_BUS])
     check.ordered("gen", "P", g[col.PMIN], g[col.PMAX], on)
     check.ordered("gen", "Q", g[col.QMIN], g[col.QMAX], on)
@@ -213,7 +214,8 @@ def _check_generators(check: _Checker, gen: np.ndarray, numbers: np.ndarray) -> 
 def _check_branches(check: _Checker, branch: np.ndarray, numbers: np.ndarray) -> None:
     finite = [*range(col.CHARGING + 1), col.TAP, col.SHIFT, col.BRANCH_STATUS]
     check.finite("branch", branch, finite, [col.RATE_A, col.ANGMIN, col.ANGMAX])
-    b, on = branch.T, branch[:, col.BRANCH_STATUS] != 0
+    b = branch.T
+    on = branch[:, col.BRANCH_STATUS] != 0
     for end in (col.FROM, col.TO):
         check.refuse("branch", ~np.isin(b[end], numbers), "unknown bus {}", b[end])
     check.refuse("branch", on & (b[col.FROM] == b[col.TO]), "both ends are at bus {}", b[col.TO])
@@ -226,12 +228,14 @@ def _check_branches(check: _Checker, branch: np.ndarray, numbers: np.ndarray) ->
 
 def check_dc_lines(case: Case) -> None:
     """Refuse a `dcline` table that can't be modelled. Until then it may hold anything."""
-    check, table = _Checker({}, case.name, {}), case.dcline
+    check = _Checker({}, case.name, {})
+    table = case.dcline
     if len(table) and table.shape[1] < _DC_COLUMNS:
         check.fail("dcline", 0, f"it has {table.shape[1]} columns, and needs {_DC_COLUMNS}")
     finite = [col.DC_FROM, col.DC_TO, col.DC_STATUS, col.LOSS0, col.LOSS1]
     check.finite("dcline", table, finite, list(range(col.DC_PMIN, col.LOSS0)))
-    d, on = table.T, table[:, col.DC_STATUS] > 0
+    d = table.T
+    on = table[:, col.DC_STATUS] > 0
     for end in (col.DC_FROM, col.DC_TO):
         check.refuse("dcline", ~np.isin(d[end], case.bus[:, col.NUMBER]), "unknown bus {}", d[end])
     for quantity, low in (("P", col.DC_PMIN), ("Q", col.DC_QMINF), ("Q", col.DC_QMINT)):

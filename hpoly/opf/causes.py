@@ -32,15 +32,16 @@ def plain_cause(network: Network, is_proved: bool = False) -> str:
 
     Losses can absorb some surplus, so that counts as a cause only once infeasibility `is_proved`.
     """
-    count, base = len(network.numbers), network.base
-    islands, of_units = network.anchors, network.anchors[network.unit_buses]
-    loads, units = (
-        np.bincount(islands, network.loads.real, count),
-        np.bincount(of_units, None, count),
-    )
+    count = len(network.numbers)
+    base = network.base
+    islands = network.anchors
+    of_units = network.anchors[network.unit_buses]
+    loads = np.bincount(islands, network.loads.real, count)
+    units = np.bincount(of_units, None, count)
     least, most = (np.bincount(of_units, side, count) for side in network.output_limits[:, 0].T)
     for island in np.unique(islands).tolist():
-        buses, load = network.numbers[islands == island], f"{base * loads[island]:.6g} MW"
+        buses = network.numbers[islands == island]
+        load = f"{base * loads[island]:.6g} MW"
         where = _where(network, buses)
         has_load = abs(network.loads[islands == island]).max() > 0
         if not units[island] and (loads[island] > _CLEARLY or (is_proved and has_load)):
@@ -91,7 +92,8 @@ def leaning(model: Formulation, certificate: Certificate) -> str:
         limits[label] += size - shared
         if shared:
             limits[other] -= shared
-    network, parts = model.network, []
+    network = model.network
+    parts = []
     if named := _heaviest(limits):
         parts.append(_listed([_limit_name(network, label) for label in named]))
     if named := _heaviest(balances):

@@ -70,16 +70,19 @@ def _squared_size(polynomial: Polynomial, ranges: Ranges) -> float:
 
 def _rating_gram(limit: Constraint) -> Gram:
     """Return s^2 - |S|^2 as q M q^H / s, for the cone's matrix M and q = (-conj(S), s)."""
-    root, mirrored = math.sqrt(limit.entries[0][()].real), limit.entries[2]
+    root = math.sqrt(limit.entries[0][()].real)
+    mirrored = limit.entries[2]
     factor = np.zeros((len(mirrored) + 1, 2), dtype=complex)
-    factor[:-1, 0], factor[-1, 1] = -np.conj([*mirrored.values()]) / root, root
+    factor[:-1, 0] = -np.conj([*mirrored.values()]) / root
+    factor[-1, 1] = root
     basis = matrix([Polynomial({monomial: 1.0}) for monomial in (*mirrored, ())])
     return Gram(limit, basis, factor.reshape(-1, 1))
 
 
 def quartic_limit(model: Formulation, branch: int, end: int, ranges: Ranges) -> Cut | None:
     """Return |S|^2 <= s^2, which higher orders can use better than the cone."""
-    limit, flow = model.ratings.get((branch, end)), model.flows[branch][end]
+    limit = model.ratings.get((branch, end))
+    flow = model.flows[branch][end]
     if limit is None or limit.size == 1:
         return None
     square = float(model.network.ratings[branch]) ** 2
@@ -120,8 +123,11 @@ def current_cut(
     limit = model.ratings.get((branch, end))
     if limit is None or own.floor is None or own.cap is None:
         return None
-    bottom, top, bus = own.low * own.low, own.high * own.high, model.network.ends[branch, end]
-    square, current = float(model.network.ratings[branch]) ** 2, model.current(branch, end)
+    bottom = own.low * own.low
+    top = own.high * own.high
+    bus = model.network.ends[branch, end]
+    square = float(model.network.ratings[branch]) ** 2
+    current = model.current(branch, end)
     size = _squared_size(model.flows[branch][end], ranges) + square * top / bottom
     slack = _SLACK * square + 2 * _ROUND_OFF * size / bottom
     if slack == math.inf:
@@ -145,7 +151,9 @@ def lifted_cuts(
         return []
     if not 0 < half < math.pi / 2:
         return []
-    cosine, sine, cuts = math.cos(half), math.sin(half), []
+    cosine = math.cos(half)
+    sine = math.sin(half)
+    cuts = []
     along = (cmath.exp(-1j * (arc.low + half)) * model.products[branch]).real
     squares = [model.squares[bus] for bus in model.network.ends[branch]]
     planes = [Side(1.0, plane) for plane in arc.planes]

@@ -64,7 +64,9 @@ def _priced(row: np.ndarray, output: float) -> float:
 
 
 def _generator_failures(case: Case, gen: np.ndarray, outputs: np.ndarray) -> list[np.ndarray]:
-    g, p, q = gen.T, outputs.real, outputs.imag
+    g = gen.T
+    p = outputs.real
+    q = outputs.imag
     failures = [_outside(p, g[col.PMIN], g[col.PMAX]), _outside(q, g[col.QMIN], g[col.QMAX])]
     corners = gen[:, col.QC1MIN : col.QC2MAX + 1]
     curved = (g[col.PC1] != g[col.PC2]) & (corners != corners[:, :1]).any(axis=1)
@@ -80,7 +82,9 @@ def _generator_failures(case: Case, gen: np.ndarray, outputs: np.ndarray) -> lis
 
 
 def _dc_failures(lines: np.ndarray, injections: np.ndarray) -> list[np.ndarray]:
-    d, sent, received = lines.T, -injections[:, 0].real, injections[:, 1].real
+    d = lines.T
+    sent = -injections[:, 0].real
+    received = injections[:, 1].real
     return [
         abs(sent - received - d[col.LOSS0] - d[col.LOSS1] * sent),
         d[col.DC_PMIN] - np.where(d[col.DC_PMIN] >= 0, sent, received),
@@ -119,7 +123,9 @@ def _branch_flows(
 
 
 def _check(case: Case, dispatch: Dispatch) -> Checked:
-    bus, voltages, base = case.bus.T, dispatch.voltages, case.baseMVA
+    bus = case.bus.T
+    voltages = dispatch.voltages
+    base = case.baseMVA
     is_live = bus[col.TYPE] != col.ISOLATED
     row_of = dict(zip(bus[col.NUMBER].tolist(), range(len(case.bus))))
 

@@ -151,12 +151,15 @@ class Formulation:
         if branch not in self._series:
             a, b = network.admittances[branch, end].tolist()
             return a * first + b * second
-        series, shunt = self._series[branch], complex(network.charging[branch])
+        series = self._series[branch]
+        shunt = complex(network.charging[branch])
         tap = complex(network.taps[branch])
         return shunt * second - series if end else (series + shunt / tap * first) / tap.conjugate()
 
     def _limit_flow(self, branch: int, end: int, rating: float) -> None:
-        network, kind, flow = self.network, self.line_limits, self.flows[branch][end]
+        network = self.network
+        kind = self.line_limits
+        flow = self.flows[branch][end]
         label = Label("branch", branch, "rating")
         if network.limits_currents:
             self._add([abs(self.current(branch, end)) <= rating], label)
@@ -204,10 +207,8 @@ class Formulation:
         for bus in network.references.tolist():
             if bus != (anchor := int(network.anchors[bus])):
                 angle = network.anchor_angles[bus] - network.anchor_angles[anchor]
-                product, label = (
-                    self.voltages[bus] * self._conjugates[anchor],
-                    Label("bus", bus, "Va"),
-                )
+                product = self.voltages[bus] * self._conjugates[anchor]
+                label = Label("bus", bus, "Va")
                 self._limit_angle(product, [bus, anchor], [angle, angle], label)
 
     def _needs_variable(self, unit: int, part: int) -> bool:
@@ -244,7 +245,8 @@ class Formulation:
         self.balances[bus] += sides.values()
 
     def _cost(self, unit: int, part: int, output: Polynomial) -> Any:
-        base, cost = self.network.base, self.network.costs[unit][part]
+        base = self.network.base
+        cost = self.network.costs[unit][part]
         low, high = self.network.output_limits[unit, part].tolist()
         if not output.degree:
             return cost(base * scalar_terms(output).get((), 0.0).real)

@@ -37,7 +37,9 @@ class Limits:
     """Narrows ranges, and gathers the steps that prove them until `applied` takes those."""
 
     def __init__(self, model: Formulation, ranges: Ranges) -> None:
-        self._model, self._ranges, network = model, ranges, model.network
+        self._model = model
+        self._ranges = ranges
+        network = model.network
         pairs = zip(network.voltage_limits.tolist(), model.voltage_limits)
         self.intervals = [_interval(low, high, sides) for (low, high), sides in pairs]
         arcs = enumerate(network.angle_limits.tolist())
@@ -65,7 +67,8 @@ class Limits:
         return len(new)
 
     def _renew_cuts(self, branch: int) -> None:
-        model, ends = self._model, [self.intervals[b] for b in self._model.network.ends[branch]]
+        model = self._model
+        ends = [self.intervals[b] for b in self._model.network.ends[branch]]
         cuts = [current_cut(model, branch, end, own, self._ranges) for end, own in enumerate(ends)]
         cuts += lifted_cuts(model, branch, self.arcs[branch], *ends)
         self._steps += [step for cut in cuts if cut for step in cut.steps]
@@ -77,11 +80,13 @@ class Limits:
         for branch in sorted(self._stale):
             self._renew_cuts(branch)
         facts = *self._sides.values(), *(fact for cuts in self._cuts.values() for fact in cuts)
-        steps, self._steps = self._steps, []
+        steps = self._steps
+        self._steps = []
         return replace(premises.adding(steps), facts=facts)
 
     def _set_modulus(self, bus: int, side: int, value: float, fact: Constraint) -> None:
-        own, new = self.intervals[bus], Side(1.0, fact)
+        own = self.intervals[bus]
+        new = Side(1.0, fact)
         self.intervals[bus] = (
             own._replace(high=value, cap=new) if side > 0 else own._replace(low=value, floor=new)
         )
@@ -131,7 +136,8 @@ class Limits:
         """Use the minimum of the `branch_objective` that was asked for when the arc was `arc`."""
         if arc.planes is None:
             if minimum.value > 0:
-                fact, shift = objective >= 0, cmath.phase(self._direction(branch))
+                fact = objective >= 0
+                shift = cmath.phase(self._direction(branch))
                 self._steps += Lemma(fact), *minimum.steps
                 self.arcs[branch] = Arc(shift - math.pi / 2, shift + math.pi / 2, (fact, fact))
                 self._sides["branch", branch, -1] = fact
@@ -144,10 +150,8 @@ class Limits:
         low, high, _ = self.arcs[branch]
         gain = _LEAST_GAIN * (high - low)
         if low + (gain if side < 0 else _MARGIN) < angle < high - (gain if side > 0 else _MARGIN):
-            across, fact = (
-                objective >= minimum.value,
-                half_plane(self._model.products[branch], angle, side),
-            )
+            across = objective >= minimum.value
+            fact = half_plane(self._model.products[branch], angle, side)
             sides = [side.fact for end in ends for side in (end.floor, end.cap) if side]
             if steps := refute(fact, [across, *arc.planes, *sides], self._ranges):
                 self._steps += Lemma(across), *minimum.steps, *steps
@@ -156,7 +160,9 @@ class Limits:
     def halve_bus(self, bus: int) -> tuple[Split, "Limits", "Limits"]:
         """Return the split of a voltage's range, and the limits of its two parts."""
         value = (self.intervals[bus].low + self.intervals[bus].high) / 2
-        fact, above, below = self._model.squares[bus] >= value * value, self.copy(), self.copy()
+        fact = self._model.squares[bus] >= value * value
+        above = self.copy()
+        below = self.copy()
         split = Split(fact, opposite(fact))
         above._set_modulus(bus, -1, value, split.fact)
         below._set_modulus(bus, 1, value, split.opposite)
@@ -165,11 +171,9 @@ class Limits:
     def halve_arc(self, branch: int) -> tuple[Split, "Limits", "Limits"]:
         """Return the split of an arc that has half-planes, and the limits of its two parts."""
         angle = (self.arcs[branch].low + self.arcs[branch].high) / 2
-        fact, above, below = (
-            half_plane(self._model.products[branch], angle, -1),
-            self.copy(),
-            self.copy(),
-        )
+        fact = half_plane(self._model.products[branch], angle, -1)
+        above = self.copy()
+        below = self.copy()
         split = Split(fact, opposite(fact))
         above._set_angle(branch, -1, angle, split.fact)
         below._set_angle(branch, 1, angle, split.opposite)

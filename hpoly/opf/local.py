@@ -123,7 +123,9 @@ class Dispatcher:
         return dispatch
 
     def _multipliers(self, x: np.ndarray) -> Multipliers:
-        network, polar, count = self._network, self._polar, len(self._network.numbers)
+        network = self._network
+        polar = self._polar
+        count = len(self._network.numbers)
         if self._has_ipopt:
             of_rows, of_bounds = self._ipopt.multipliers, self._ipopt.bound_multipliers
         else:
@@ -163,7 +165,8 @@ class Dispatcher:
         checked = dispatch_check.check(self._case, dispatch)
         if not checked.violation <= dispatch_check.TOLERANCE:
             return None
-        multipliers, network = self._multipliers(x), self._network
+        multipliers = self._multipliers(x)
+        network = self._network
         worth = network.base * (abs(multipliers.prices).sum() + network.dearest_price)
         value = checked.losses if network.minimizes_losses else checked.cost
         return OperatingPoint(

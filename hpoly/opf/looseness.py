@@ -57,10 +57,12 @@ class Gauge:
 
     def __call__(self, outcome: Outcome) -> Looseness:
         """Return the looseness of a solved relaxation."""
-        network, voltages = self._network, self._voltages(outcome.fitted)
+        network = self._network
+        voltages = self._voltages(outcome.fitted)
         moments = np.nan_to_num(list(map(outcome.moments.get, self._entries.monomials)))
         squares, products = np.split(self._entries.coefficients @ moments, [len(voltages)])
-        ends, weights = network.ends, network.admittances[:, [0, 1], [1, 0]].conj()
+        ends = network.ends
+        weights = network.admittances[:, [0, 1], [1, 0]].conj()
         # Across a short branch the differences are below the solver's error.
         weights *= abs(network.impedances[:, None]) >= SHORT_IMPEDANCE
         errors = products - voltages[ends[:, 0]] * voltages[ends[:, 1]].conj()

@@ -28,7 +28,8 @@ def difference(claim: Claim, case: Case) -> str | None:
         network = in_service(case, objective, claim.about.get("dclines") is True)
     except CaseError as error:
         return str(error)
-    own, other = model_of(Formulation(network, line_limits).exact), claim.model
+    own = model_of(Formulation(network, line_limits).exact)
+    other = claim.model
     kinds = [
         [(z % 2**KIND_BITS, z.domain) for z in each] for each in (own.variables, claim.variables)
     ]

@@ -131,7 +131,8 @@ def _dc_output_limits(lines: np.ndarray) -> np.ndarray:
     As in MATPOWER, a positive limit holds at the from end, and a negative one at the to end.
     """
     limits = lines[:, [col.DC_PMIN, col.DC_PMAX]]
-    fixed_loss, share = lines[:, [col.LOSS0]], 1 - lines[:, [col.LOSS1]]
+    fixed_loss = lines[:, [col.LOSS0]]
+    share = 1 - lines[:, [col.LOSS1]]
     sent = np.where(limits >= 0, limits, (limits + fixed_loss) / share)
     from_ends = np.stack([-sent[:, ::-1], lines[:, [col.DC_QMINF, col.DC_QMAXF]]], axis=1)
     to_ends = np.stack([share * sent - fixed_loss, lines[:, [col.DC_QMINT, col.DC_QMAXT]]], axis=1)
@@ -166,9 +167,11 @@ def in_service(case: Case, objective: str = "cost", dclines: bool = False) -> Ne
             f"{case.name} has no gencost: it is a power-flow case, with no costs to optimize; "
             "minimize its losses with objective='losses', or --objective losses"
         )
-    base, bus_rows = case.baseMVA, np.flatnonzero(case.bus[:, col.TYPE] != col.ISOLATED)
+    base = case.baseMVA
+    bus_rows = np.flatnonzero(case.bus[:, col.TYPE] != col.ISOLATED)
     bus = case.bus[bus_rows]
-    numbers, order = bus[:, col.NUMBER], np.argsort(bus[:, col.NUMBER])
+    numbers = bus[:, col.NUMBER]
+    order = np.argsort(bus[:, col.NUMBER])
 
     def positions(values: np.ndarray) -> np.ndarray:
         return order[np.searchsorted(numbers, values, sorter=order)]
@@ -178,14 +181,16 @@ def in_service(case: Case, objective: str = "cost", dclines: bool = False) -> Ne
 
     generator_rows = rows_in_service(case.gen[:, col.GEN_STATUS] > 0, case.gen[:, :1])
     branch_rows = rows_in_service(case.branch[:, col.BRANCH_STATUS] != 0, case.branch[:, :2])
-    gen, branch = case.gen[generator_rows], case.branch[branch_rows]
+    gen = case.gen[generator_rows]
+    branch = case.branch[branch_rows]
     dc_rows, dc = np.zeros(0, dtype=int), np.zeros((0, col.LOSS1 + 1))
     if dclines and len(case.dcline):
         check_dc_lines(case)
         dc_rows = rows_in_service(case.dcline[:, col.DC_STATUS] > 0, case.dcline[:, :2])
         dc = case.dcline[dc_rows]
 
-    ends, impedances = positions(branch[:, :2]), branch[:, col.R] + 1j * branch[:, col.X]
+    ends = positions(branch[:, :2])
+    impedances = branch[:, col.R] + 1j * branch[:, col.X]
     conductances = case.branch_g[branch_rows] if len(case.branch_g) else 0.0
     charging, series = (conductances + 1j * branch[:, col.CHARGING]) / 2, 1 / impedances
     ratio = np.where(branch[:, col.TAP] == 0, 1.0, branch[:, col.TAP])
@@ -205,7 +210,8 @@ def in_service(case: Case, objective: str = "cost", dclines: bool = False) -> Ne
     costs = [(Cost(), Cost())] * len(outputs)
     if objective == "cost":
         costs = _costs(case, generator_rows, dc_rows)
-    rating, voltages = branch[:, col.RATE_A], bus[:, [col.VMIN, col.VMAX]]
+    rating = branch[:, col.RATE_A]
+    voltages = bus[:, [col.VMIN, col.VMAX]]
     return Network(
         base=base,
         minimizes_losses=objective == "losses",

@@ -66,13 +66,16 @@ class Polar:
     """
 
     def __init__(self, network: Network) -> None:
-        self._network, self._count = network, len(network.numbers)
-        buses, units = self._count, len(network.costs)
+        self._network = network
+        self._count = len(network.numbers)
+        buses = self._count
+        units = len(network.costs)
         self.switches = np.flatnonzero(abs(network.impedances) < SWITCH_IMPEDANCE)
         self.outputs = 2 * buses + np.arange(2 * units).reshape(-1, 2)
         self.through = 2 * (buses + units) + np.arange(2 * len(self.switches)).reshape(-1, 2)
         self.unit = network.base * network.dearest_price / 10
-        self._flows, self._drops = self._flow_terms(), self._drop_terms()
+        self._flows = self._flow_terms()
+        self._drops = self._drop_terms()
         self.rated = np.flatnonzero(np.repeat(network.ratings, 2) < np.inf)
         self._ratings = np.repeat(network.ratings, 2)[self.rated]
         first = 1 + 2 * buses + 2 * len(self.switches)
@@ -82,7 +85,8 @@ class Polar:
         x, weights = np.ones(len(self.bounds[0])), np.ones(1 + len(self.row_bounds[0]))
         self._jacobian = _Sum(list(self._slopes(x)), len(x))
         self._hessian = _Sum(list(self._curvatures(x, weights)), len(x), upper=True)
-        self.jacobian_pattern, self.hessian_pattern = self._jacobian.pattern, self._hessian.pattern
+        self.jacobian_pattern = self._jacobian.pattern
+        self.hessian_pattern = self._hessian.pattern
 
     def _flow_terms(self) -> _Terms:
         """The power into each branch end. A switch's own losses are added to the balances apart."""
@@ -96,7 +100,8 @@ class Polar:
         others = np.zeros((len(own), 2, width), dtype=int)
         weights = np.zeros(others.shape, dtype=complex)
         if width:
-            others[switches], weights[switches] = self.through[:, None], [[1, 1j], [-1, -1j]]
+            others[switches] = self.through[:, None]
+            weights[switches] = [[1, 1j], [-1, -1j]]
         buses = np.stack([network.ends, network.ends[:, ::-1]], axis=1).reshape(-1, 2)
         shape = len(buses), width
         return _Terms(
@@ -106,10 +111,8 @@ class Polar:
     def _drop_terms(self) -> _Terms:
         """For each switch, V conj(V - V_to) - conj(z) S, with V the voltage behind the tap."""
         network, switches = self._network, self.switches
-        taps, weights = (
-            network.taps[switches],
-            network.impedances[switches, None].conj() * [-1, -1j],
-        )
+        taps = network.taps[switches]
+        weights = network.impedances[switches, None].conj() * [-1, -1j]
         return _Terms(network.ends[switches], abs(taps) ** -2.0, -1 / taps, self.through, weights)
 
     def _set_bounds_and_linear_rows(self, first_row: int) -> None:
@@ -166,8 +169,10 @@ class Polar:
 
     def _square_entries(self) -> Entries:
         """The terms weight * x^2 of each row: shunts, switches' losses, and ratings of currents."""
-        network, buses = self._network, np.arange(self._count)
-        moduli, to_buses = self._count + buses, network.ends[self.switches, 1:]
+        network = self._network
+        buses = np.arange(self._count)
+        moduli = self._count + buses
+        to_buses = network.ends[self.switches, 1:]
         parts = [
             (1 + buses, moduli, network.shunts.real),
             (1 + self._count + buses, moduli, -network.shunts.imag),
@@ -221,7 +226,8 @@ class Polar:
 
     def values(self, x: np.ndarray) -> np.ndarray:
         """See `points.nlp.Nlp`."""
-        height, flows = 1 + len(self.row_bounds[0]), self._evaluate(self._flows, x)[0]
+        height = 1 + len(self.row_bounds[0])
+        flows = self._evaluate(self._flows, x)[0]
         rows, columns, weights = self._linear
         values = np.bincount(rows, weights * x[columns], height).astype(float)
         rows, columns, weights = self._squares
@@ -249,11 +255,13 @@ class Polar:
 
     def _curvatures(self, x: np.ndarray, weights: np.ndarray) -> Iterator[Entries]:
         flows, variables, slopes = self._evaluate(self._flows, x)
-        buses, of_ratings = self._flows.buses[:, 0], weights[self.rating_rows] / self._ratings
+        buses = self._flows.buses[:, 0]
+        of_ratings = weights[self.rating_rows] / self._ratings
         of_flows = weights[1 + buses] + 1j * weights[1 + self._count + buses]
         of_flows[self.rated] += of_ratings * flows[self.rated]
         yield self._curvature(self._flows, x, of_flows)
-        variables, slopes = variables[self.rated].T, slopes[self.rated].T
+        variables = variables[self.rated].T
+        slopes = slopes[self.rated].T
         yield (
             variables[:, None],
             variables[None, :],
@@ -274,7 +282,8 @@ class Polar:
 
     def _fitted(self, differences: np.ndarray, known: np.ndarray, pull: np.ndarray) -> np.ndarray:
         """Return bus values with these differences across the branches, drawn to `known` ones."""
-        network, count = self._network, len(self._network.ends)
+        network = self._network
+        count = len(self._network.ends)
         signs = np.tile([1.0, -1.0], count), (np.repeat(np.arange(count), 2), network.ends.ravel())
         incidence = sparse.csr_array(signs, shape=(count, self._count))
         weights = np.minimum(1 / abs(network.impedances), _HEAVIEST_WEIGHT)
@@ -286,7 +295,8 @@ class Polar:
         """Return a start near some voltages, or else near those at which no power flows."""
         network, (low, high) = self._network, self.bounds
         x = np.array(list(map(middle, low.tolist(), high.tolist())))
-        differences, moduli = np.angle(network.taps), slice(self._count, 2 * self._count)
+        differences = np.angle(network.taps)
+        moduli = slice(self._count, 2 * self._count)
         if voltages is None:
             usual = np.log(np.maximum(np.clip(1.0, low[moduli], high[moduli]), 1e-3))
             x[moduli] = np.exp(self._fitted(np.log(abs(network.taps)), usual, np.ones(self._count)))

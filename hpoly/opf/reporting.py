@@ -77,12 +77,15 @@ def make_report(
     case: Case, study: Study, ending: Ending, is_one_step: bool, about: dict[str, Any]
 ) -> Report:
     """Return what a search has found; `about` holds the options that shaped its model."""
-    record, network, point = study.record, study.network, study.record.point
+    record = study.record
+    network = study.network
+    point = study.record.point
     if is_one_step and study.latest is not None:
         verdict = verdicts.judge_relaxation(record, study.latest, study.gap)
     else:
         verdict = verdicts.judge_search(record, study.gap, ending)
-    words, certificate = _in_words(study, verdict, study.gap), _certificate(study, about)
+    words = _in_words(study, verdict, study.gap)
+    certificate = _certificate(study, about)
     if _ignores_dc_lines(case, about):
         words += ", with its DC lines ignored"
     if ending == Ending.INTERRUPTED:

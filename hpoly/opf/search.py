@@ -64,7 +64,8 @@ def opening(
     )
     if order == 2:
         options = replace(options, d=2, assign="first")
-    start, premises = now(), study.premises
+    start = now()
+    premises = study.premises
     plan = _first_plan(study, options, order == "auto")
     cap = plan.options.max_clique
     name = f"order {2 if order == 2 else 1.5}" if is_sparse else name_of(cap)

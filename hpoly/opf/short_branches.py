@@ -46,9 +46,11 @@ def _current_limits(network: Network, short: np.ndarray, groups: np.ndarray) -> 
     """Bound each short branch's current by what the buses on one side of it can exchange."""
     with np.errstate(all="ignore"):
         injections = _injection_limits(network, np.isin(np.arange(len(network.ends)), short))
-    limits, owners = [], groups[network.ends[short, 0]]
+    limits = []
+    owners = groups[network.ends[short, 0]]
     for branch, group in zip(short, owners):
-        own, members = short[owners == group], injections[groups == group]
+        own = short[owners == group]
+        members = injections[groups == group]
         ratios = abs(network.taps[own])
         limit = np.sort(members)[:-1].sum() * np.maximum(ratios, 1 / ratios).prod() ** 2
         if len(own) >= len(members):  # a loop; with a tap in it, a current circulates
@@ -71,7 +73,9 @@ def substitute(network: Network, variables: list[Polynomial], impedance: float) 
     forest = csgraph.minimum_spanning_tree(ranks)
     forest = (forest + forest.T).tolil()
     groups = csgraph.connected_components(forest, directed=False)[1]
-    limits, voltages, placed = _current_limits(network, short, groups), result.voltages, set()
+    limits = _current_limits(network, short, groups)
+    voltages = result.voltages
+    placed = set()
     for root in np.unique(pairs).tolist():
         reached = [] if root in placed else [root]
         placed.update(reached)
@@ -79,11 +83,13 @@ def substitute(network: Network, variables: list[Polynomial], impedance: float) 
             for other, rank in zip(forest.rows[bus], forest.data[bus]):
                 if other in placed:
                     continue
-                branch, limit = int(short[int(rank) - 1]), limits[int(rank) - 1]
+                branch = int(short[int(rank) - 1])
+                limit = limits[int(rank) - 1]
                 current = result.currents[branch] = ComplexVar(
                     f"I{network.branch_rows[branch] + 1}"
                 )
-                tap, drop = network.taps[branch], network.impedances[branch] * current
+                tap = network.taps[branch]
+                drop = network.impedances[branch] * current
                 is_to_end = other == network.ends[branch, 1]
                 voltages[other] = (
                     voltages[bus] / tap - drop if is_to_end else tap * (voltages[bus] + drop)

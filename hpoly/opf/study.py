@@ -69,9 +69,12 @@ class Study(Search[OperatingPoint]):
     ) -> None:
         scale = functools.partial(_gap_scale, network.dearest_price)
         super().__init__(Record(Model({}, 1, ()), scale, True), gap, budget, solver, progress)
-        self.network, self.dispatcher = network, Dispatcher(case, network)
+        self.network = network
+        self.dispatcher = Dispatcher(case, network)
         self.is_small = len(network.numbers) <= SMALL_GRID
-        self.options, self.seconds, self.is_widening = Options(), 0.0, True
+        self.options = Options()
+        self.seconds = 0.0
+        self.is_widening = True
         self.first_order_level = -math.inf
         self.looseness: Looseness | None = None
         self._starts = np.random.default_rng(0)
@@ -120,7 +123,8 @@ class Study(Search[OperatingPoint]):
 
     def look_for_points(self, outcome: Outcome, is_best: bool) -> None:
         """See `Search`."""
-        record, voltages = self.record, None
+        record = self.record
+        voltages = None
         if record.proved_level == math.inf:
             return
         if outcome.answer.status in (Status.OPTIMAL, Status.INACCURATE):

@@ -69,11 +69,10 @@ def dispatch_tables(
 ) -> dict[str, Table]:
     """Return the tables of a report, for the elements in service."""
     numbers, generators = network.numbers, network.generator_rows
-    voltages, outputs = (
-        point.dispatch.voltages[network.bus_rows],
-        point.dispatch.outputs[generators],
-    )
-    flows, prices = point.checked.flows[network.branch_rows], point.multipliers.prices
+    voltages = point.dispatch.voltages[network.bus_rows]
+    outputs = point.dispatch.outputs[generators]
+    flows = point.checked.flows[network.branch_rows]
+    prices = point.multipliers.prices
     loads = abs(flows / voltages[network.ends] if network.limits_currents else flows).max(axis=1)
     names = (
         {"name": np.array(case.bus_name, dtype=object)[network.bus_rows]} if case.bus_name else {}

@@ -96,7 +96,8 @@ class DenseLocal(LocalSolver):
 
     def _moved(self, point: np.ndarray, step: np.ndarray, scale: float) -> np.ndarray:
         """Return a point after changes to its angles, real parts and imaginary parts."""
-        is_phase, moved = self.rounding.is_phase, point.copy()
+        is_phase = self.rounding.is_phase
+        moved = point.copy()
         angles, reals, imaginaries = np.split(
             step, np.cumsum([is_phase.sum(), self._is_free.sum()])
         )
@@ -118,7 +119,9 @@ class DenseLocal(LocalSolver):
 
     def _descend_penalized(self, point: np.ndarray) -> np.ndarray:
         """Minimize an augmented Lagrangian over the continuous variables."""
-        quadratic, scale, v = self.quadratic, self._scale(point), self._vector(point)
+        quadratic = self.quadratic
+        scale = self._scale(point)
+        v = self._vector(point)
         lengths = np.linalg.norm(self._by_steps(point, self._slopes(v), scale), axis=1)
         weights = 1 / np.maximum(lengths, 1e-3 * self._sizes(v) + 1e-300)
         size = (
@@ -126,7 +129,9 @@ class DenseLocal(LocalSolver):
             / len(v)
             or 1.0
         )
-        y, penalty, failure = np.zeros(len(weights)), _FIRST_PENALTY, math.inf
+        y = np.zeros(len(weights))
+        penalty = _FIRST_PENALTY
+        failure = math.inf
 
         def moved_multipliers(v: np.ndarray) -> np.ndarray:
             moved = y - penalty * weights * self._values(v)
@@ -168,8 +173,10 @@ class DenseLocal(LocalSolver):
                 callback=stop_if_late,
             ).x
             point = self._moved(point, step, scale)
-            before, y = y, moved_multipliers(self._vector(point))
-            earlier, failure = failure, abs(y - before).max(initial=0.0) / penalty
+            before = y
+            y = moved_multipliers(self._vector(point))
+            earlier = failure
+            failure = abs(y - before).max(initial=0.0) / penalty
             if not failure > _NEARLY_FEASIBLE or now() > self.deadline:
                 break
             if failure > _ENOUGH_PROGRESS * earlier:
@@ -178,7 +185,8 @@ class DenseLocal(LocalSolver):
 
     def _project(self, point: np.ndarray) -> np.ndarray:
         """Take Gauss-Newton steps on the equalities and the inequalities that have failed."""
-        active, scale = self._is_equality.copy(), self._scale(point)
+        active = self._is_equality.copy()
+        scale = self._scale(point)
         for _ in range(_PROJECTION_STEPS):
             if not np.isfinite(point).all() or self.check(point) or now() > self.deadline:
                 break
@@ -195,11 +203,14 @@ class DenseLocal(LocalSolver):
 
     def _exchange(self, point: np.ndarray) -> np.ndarray:
         """Change one discrete value at a time, while that helps and stays feasible."""
-        choices, cost = self.rounding.choices, self.quadratic.cost
+        choices = self.rounding.choices
+        cost = self.quadratic.cost
         places = np.repeat(list(choices), list(map(len, choices.values())))
-        values, point = np.concatenate(list(choices.values())), point.copy()
+        values = np.concatenate(list(choices.values()))
+        point = point.copy()
         v = self._vector(point)
-        product, curvatures = (cost @ v)[1:].astype(complex), cost.diagonal().real[1:][places]
+        product = (cost @ v)[1:].astype(complex)
+        curvatures = cost.diagonal().real[1:][places]
         least = _LEAST_GAIN * float(abs(v) @ self._cost_sizes @ abs(v))
         is_constrained = len(self._is_equality) > 0 and self.check(point) is not None
         while now() < self.deadline:
@@ -252,7 +263,8 @@ class DenseLocal(LocalSolver):
         generator: np.random.Generator,
     ) -> list[Feasible]:
         """Refine the `starts` of some moments until one is optimal, and return the best first."""
-        points, starts = [], self.starts(factor, generator)
+        points = []
+        starts = self.starts(factor, generator)
         with np.errstate(all="ignore"):
             fitted = self.check(self._project(self.rounding(np.nan_to_num(starts[0]))))
         if fitted and is_optimal(fitted):

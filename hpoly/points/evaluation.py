@@ -64,7 +64,8 @@ class PolynomialMap:
     @cached_property
     def _slopes(self) -> tuple[np.ndarray, sparse.csr_array]:
         """The Jacobian's nonzeros as flat positions, and the map to them from `_cofactors`."""
-        terms, width = self.coefficients.tocoo(), self.factors.shape[1]
+        terms = self.coefficients.tocoo()
+        width = self.factors.shape[1]
         term, place = np.nonzero(self.factors[terms.col] < 2 * self.count)
         monomial, row = terms.col[term].astype(int), terms.row[term].astype(int)
         directions = self.directions(self.factors[monomial, place])

@@ -87,7 +87,8 @@ class Judge:
 
     def violation(self, point: np.ndarray) -> float:
         """Return the worst failure of a constraint over its allowance; up to 1 is feasible."""
-        values, allowed = self.entries(point), _allowances(self.entries, point)
+        values = self.entries(point)
+        allowed = _allowances(self.entries, point)
         if not (np.isfinite(point).all() and np.isfinite(allowed).all()):
             return np.inf
         rows = self.starts[self._sizes == 1]

@@ -76,7 +76,8 @@ def find_points(
 
 def distinct_minimizers(model: Model, points: list[np.ndarray]) -> list[np.ndarray]:
     """Add the conjugates and sign flips of minimizers, and keep one of each continuum of phases."""
-    solver, program = LocalSolver(model, 0.0), lower(model, "complex")
+    solver = LocalSolver(model, 0.0)
+    program = lower(model, "complex")
     size = abs(np.array(points)).max(initial=0.0) or 1.0
     identify = PolynomialMap(model.variables, [{(letter,): 1.0} for letter in model.variables])
     if program.lattice.is_continuous:

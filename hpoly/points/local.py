@@ -97,7 +97,8 @@ class LocalSolver:
 
     def _completed(self, point: np.ndarray) -> np.ndarray:
         """Return a point whose variables that stand for expressions have their values."""
-        variables, point = self._model.variables, self.rounding.discrete(point)
+        variables = self._model.variables
+        point = self.rounding.discrete(point)
         own = problem_point(variables, point)
         with np.errstate(all="ignore"), contextlib.suppress(OverflowError):
             values = {letter: own[expression] for letter, expression in self._model.completions}
@@ -117,14 +118,17 @@ class LocalSolver:
         """Check an end point; if it fails, also with its leftovers taken as exact zeros."""
         from hpoly.points import slsqp
 
-        program, count = self._program, len(self.is_real)
+        program = self._program
+        count = len(self.is_real)
         found = self.check(program.point(coordinates)[:count])
-        size, cleared = max(abs(coordinates).max(), 1.0), -1
+        size = max(abs(coordinates).max(), 1.0)
+        cleared = -1
         for share in _LEFTOVERS if np.isfinite(size) else ():
             is_leftover = abs(coordinates) <= share * size
             if found or is_leftover.sum() == cleared or now() > self.deadline:
                 continue
-            cleared, nearby = is_leftover.sum(), np.where(is_leftover, 0.0, coordinates)
+            cleared = is_leftover.sum()
+            nearby = np.where(is_leftover, 0.0, coordinates)
             if self._unknowns <= _LARGEST_FOR_SCIPY:
                 nearby = slsqp.project(program, nearby)
             found = self.check(program.point(nearby)[:count])
@@ -140,16 +144,20 @@ class LocalSolver:
 
     def _with_continuous_part(self, point: np.ndarray) -> Feasible | None:
         """Solve for the rest, with the discrete variables and the zero factors held."""
-        is_held, model, point = self.rounding.is_discrete.copy(), self._model, point.copy()
+        is_held = self.rounding.is_discrete.copy()
+        model = self._model
+        point = point.copy()
         for factors in self._zero_products:
             least = factors[abs(point[factors]).argmin()]
             if not is_held[least]:
-                point[least], is_held[least] = 0.0, True
+                point[least] = 0.0
+                is_held[least] = True
         if is_held.all():
             return self.check(point)
         table: dict[Letter, Terms] = {}
         for at in np.flatnonzero(is_held).tolist():
-            letter, value = model.variables[at], complex(point[at])
+            letter = model.variables[at]
+            value = complex(point[at])
             table |= {letter: {(): value}, letter.partner: {(): value.conjugate()}}
         constraints = []
         for each in model.constraints:
@@ -167,7 +175,8 @@ class LocalSolver:
 
     def _refine_discrete(self, start: np.ndarray) -> Feasible | None:
         """Change one discrete value at a time, while that helps."""
-        best, sense = self._with_continuous_part(start), self._model.sense
+        best = self._with_continuous_part(start)
+        sense = self._model.sense
         for _ in range(_SWEEPS):
             before = best
             for at, values in self.rounding.choices.items():

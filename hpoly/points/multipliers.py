@@ -33,7 +33,8 @@ def multipliers(
     The discrete variables are held at their values.
     """
     entries = [model.objective, *(entry for each in model.constraints for entry in each.entries)]
-    polynomials, count = PolynomialMap(model.variables, entries), len(point)
+    polynomials = PolynomialMap(model.variables, entries)
+    count = len(point)
     slopes = np.zeros((len(entries), 2 * count), complex)
     slopes[polynomials.jacobian_pattern] = polynomials.jacobian_values(point)
     # Each variable moves along the directions that its kind allows.
@@ -45,7 +46,9 @@ def multipliers(
     reaches = _ACTIVE * (
         abs(slopes).sum(axis=1) * abs(point).max(initial=0.0) + 1e-6 * polynomials.sizes(point)
     )
-    unknowns, columns, start = [], [], 1
+    unknowns = []
+    columns = []
+    start = 1
     for constraint in model.constraints:
         rows = slice(start, start := start + len(constraint.entries))
         for direction in _directions(constraint, values[rows], reaches[rows].max()):

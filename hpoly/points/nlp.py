@@ -47,11 +47,13 @@ def fitted_multipliers(problem: Nlp, x: np.ndarray) -> tuple[np.ndarray, np.ndar
     from scipy.optimize import lsq_linear
 
     jacobian = dense_jacobian(problem, x)
-    slopes, values = np.vstack([jacobian[1:], np.eye(len(x))]), np.append(problem.values(x)[1:], x)
+    slopes = np.vstack([jacobian[1:], np.eye(len(x))])
+    values = np.append(problem.values(x)[1:], x)
     low, high = map(np.concatenate, zip(problem.row_bounds, problem.bounds))
     reach = _ACTIVE * np.maximum(abs(slopes) @ abs(x), _ACTIVE)
     at_low, at_high = values <= low + reach, values >= high - reach
-    active, multipliers = np.flatnonzero(at_low | at_high), np.zeros(len(values))
+    active = np.flatnonzero(at_low | at_high)
+    multipliers = np.zeros(len(values))
     if len(active):
         sides = np.where(at_low, -np.inf, 0)[active], np.where(at_high, np.inf, 0)[active]
         multipliers[active] = lsq_linear(slopes[active].T, -jacobian[0], sides, method="bvls").x
@@ -62,8 +64,10 @@ class Derivatives:
     """Implements `Nlp` for a smooth program, straight from its sparse polynomials."""
 
     def __init__(self, program: SmoothProgram) -> None:
-        self._program, polynomials = program, program.map
-        count, height = int(program.free.sum()), polynomials.coefficients.shape[0]
+        self._program = program
+        polynomials = program.map
+        count = int(program.free.sum())
+        height = polynomials.coefficients.shape[0]
         self.bounds = np.full(count, -np.inf), np.full(count, np.inf)
         upper = np.where(np.arange(height - 1) < program.equalities, 0, np.inf)
         self.row_bounds = np.zeros(height - 1), upper
@@ -76,7 +80,10 @@ class Derivatives:
         # Each pair of a monomial's factors adds the product of the others to up to four entries.
         factors = polynomials.factors
         self._pairs: list[tuple[np.ndarray, np.ndarray]] = []
-        entries, sources, weights, used = [np.zeros(0, int)], [np.zeros(0, int)], [np.zeros(0)], 0
+        entries = [np.zeros(0, int)]
+        sources = [np.zeros(0, int)]
+        weights = [np.zeros(0)]
+        used = 0
         for first, second in itertools.combinations(range(factors.shape[1]), 2):
             checkpoint()
             monomials = np.flatnonzero(factors[:, second] < 2 * polynomials.count)
@@ -106,7 +113,8 @@ class Derivatives:
 
     def hessian(self, x: np.ndarray, weights: np.ndarray) -> np.ndarray:
         """See `Nlp`."""
-        point, of_monomial = self._program.point(x), self._transposed @ weights
+        point = self._program.point(x)
+        of_monomial = self._transposed @ weights
         letters = np.concatenate([point, point.conj(), [1]])
         products = [of_monomial[own] * letters[others].prod(axis=1) for own, others in self._pairs]
         return (self._gather @ np.concatenate([np.zeros(0), *products])).real

@@ -46,7 +46,8 @@ class _Scaled:
         """Take Gauss-Newton steps on the equalities and the inequalities that have failed."""
         active = np.isin(np.arange(len(self._weights)), self.equal)
         movable = np.ones(len(u), dtype=bool) if movable is None else movable
-        least, idle = np.inf, 0
+        least = np.inf
+        idle = 0
         for _ in range(_PROJECTION_STEPS):
             values = self.values(u)
             active[self.others] |= values[self.others] < 0

@@ -29,7 +29,8 @@ class SmoothProgram:
         nonnegative, lifted = [], []
         for constraint in model.constraints:
             checkpoint()
-            entries, size = list(map(Polynomial, constraint.entries)), constraint.size
+            entries = list(map(Polynomial, constraint.entries))
+            size = constraint.size
             if constraint.relation == "==":
                 zero += entries if constraint.real_valued else [entries[0], -1j * entries[0]]
             elif size == 1:
@@ -53,7 +54,9 @@ class SmoothProgram:
             monomial: model.sense * v for monomial, v in model.objective.items() if monomial
         }
         rows = [objective, *(scalar_terms(polynomial) for polynomial in zero + nonnegative)]
-        self.map, self.equalities, self._lifted = PolynomialMap(variables, rows), len(zero), lifted
+        self.map = PolynomialMap(variables, rows)
+        self.equalities = len(zero)
+        self._lifted = lifted
         self._is_complex = np.array([not letter & REAL for letter in variables], dtype=bool)
         self.free = np.append(np.ones(len(variables), dtype=bool), self._is_complex)
         self._rotates = not any(map(winding, set().union(*rows)))

@@ -163,7 +163,8 @@ def dense_identity(
 ) -> Identity:
     """Return the identity of a proof, whose multipliers are those of some `rows`."""
     rewriter = Rewriter(quadratic.model.variables, False, frame)
-    coordinates, words = rewriter.coordinates, ((), *zip(rewriter.letters))
+    coordinates = rewriter.coordinates
+    words = ((), *zip(rewriter.letters))
     one = Monomials(((),), coordinates)
     grams = [Gram(None, Monomials(words, coordinates), proof.factor)]
     weights: dict[Constraint, complex] = {}

@@ -35,7 +35,8 @@ def _diagonal_below(
     values, vectors = np.linalg.eigh(matrix / np.outer(scales, scales))
     whole = np.rint(vectors * np.sqrt(values - values[0]) * 2**_FACTOR_BITS)
     integers = whole.astype(np.int64).astype(object)
-    gram, exact = integers @ integers.T, list(map(Fraction, scales.tolist()))
+    gram = integers @ integers.T
+    exact = list(map(Fraction, scales.tolist()))
     diagonal = []
     for i, own in enumerate(exact):
         rest = [

@@ -18,7 +18,8 @@ def root_above(value: Fraction, degree: int) -> float:
     logarithm = math.log2(value.numerator) - math.log2(value.denominator) - shift * degree
     scaled = value / Fraction(2) ** (shift * degree)
     guess = float(scaled) ** (1 / degree) if logarithm < 1000 else 2 ** (logarithm / degree)
-    root, step = math.ldexp(guess, shift), 2.0**-52
+    root = math.ldexp(guess, shift)
+    step = 2.0**-52
     while Fraction(root) ** degree < value:
         root += root * step + math.ulp(0.0)
         step *= 2

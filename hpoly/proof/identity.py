@@ -126,7 +126,8 @@ class Identity(Step):
 def leaf_steps(assembly: Assembly, proof: Proof, is_empty: bool) -> tuple[Step, ...]:
     """Undo the scaling of a proof; all factors are powers of two, so nothing is rounded."""
     program, scaling, sdp = assembly.program, assembly.scaling, assembly.sdp
-    coordinates, of_variable = program.coordinates, scaling.variables.tolist()
+    coordinates = program.coordinates
+    of_variable = scaling.variables.tolist()
     # A ray's identity has no objective, and is left in the SDP's scale.
     objective = 0 if is_empty else scaling.objective
     of_constraint = (objective - scaling.constraints).tolist()

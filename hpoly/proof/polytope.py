@@ -101,7 +101,9 @@ def _ball(
 ) -> tuple[Constraint, list[Step]] | None:
     """Return a bound on the sum of squares, from (high - x) (x - low) >= 0 for each variable."""
     inside = sorted(x for x, sign in maxima if sign > 0 and (x, -1) in maxima)
-    products, constant, noise = [], 1.0, 0.0
+    products = []
+    constant = 1.0
+    noise = 0.0
     while True:  # a variable's proof may not lean on one that has no range
         outside = {x for x, radius in ranges.radius.items() if radius == math.inf} - set(inside)
         leaning = [

@@ -144,7 +144,8 @@ class _Rules:
             for at in own:
                 monomial, value = pairs[at]
                 rest = tuple(letter for letter in monomial if letter.variable != variable)
-                bound, size = bounds[at], ranges.size(rest, value)
+                bound = bounds[at]
+                size = ranges.size(rest, value)
                 if at == leader and leaders:
                     size = -(Fraction(value.real) ** 2 + Fraction(value.imag) ** 2)
                     size /= modulus_above(value)
@@ -224,7 +225,8 @@ class _Rules:
         axes = [axis for variable in sorted(inside) for axis, _ in _parts(variable)]
         index = {axis: at for at, axis in enumerate(axes)}
         quadratic: Quadratic = defaultdict(Fraction)
-        linear, constant = [Fraction(0)] * len(index), Fraction(0)
+        linear = [Fraction(0)] * len(index)
+        constant = Fraction(0)
         for monomial, value in pairs:
             checkpoint()
             if len(monomial) not in (1, 2) or any(a.variable not in inside for a in monomial):
@@ -317,7 +319,8 @@ def propagate(
     # A product's own coefficients are rounded, so nothing exact follows from them.
     facts = sorted((each for each in constraints if not isinstance(each, Product)), key=_length)
     rules = _Rules(start.copy())
-    queue, waiting = deque(range(len(facts))), set(range(len(facts)))
+    queue = deque(range(len(facts)))
+    waiting = set(range(len(facts)))
     users: dict[Letter, set[int]] = defaultdict(set)
     while queue and rules.open:
         at = queue.popleft()

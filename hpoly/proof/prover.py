@@ -52,7 +52,9 @@ class Prover:
     """Turns dual vectors of one SDP into proofs; for a `ray`, the objective is taken as zero."""
 
     def __init__(self, assembly: Assembly, ray: bool) -> None:
-        self._assembly, self._sdp, self._ray = assembly, assembly.sdp, ray
+        self._assembly = assembly
+        self._sdp = assembly.sdp
+        self._ray = ray
         moments = assembly.moments
         real = np.where(moments & REAL, moments, tables.PAD)
         real = np.sort(np.hstack([real, np.full((len(real), real.shape[1] % 2), tables.PAD)]))
@@ -139,7 +141,8 @@ class Prover:
         if absorb:
             chosen = np.unique(moments, return_index=True)[1]
             chosen = chosen[~self._is_square[moments[chosen]]]
-            absorbed, halves = rows[chosen], deficit[moments[chosen]] / 2
+            absorbed = rows[chosen]
+            halves = deficit[moments[chosen]] / 2
             deficit[moments[chosen]] = 0
             squares = self._moments_of(np.append(left[chosen], right[chosen]))
             charges = np.bincount(squares, np.tile(halves, 2), len(deficit))

@@ -51,7 +51,8 @@ class Ranges:
     @classmethod
     def declared(cls, variables: Iterable[Letter], frame: Frame | None = None) -> "Ranges":
         """Return the ranges that the variables' domains give, with those that a frame knows."""
-        frame, ranges = frame or Frame(), cls(dict.fromkeys(variables, math.inf))
+        frame = frame or Frame()
+        ranges = cls(dict.fromkeys(variables, math.inf))
         for letter in ranges.radius:
             if values := frame.domains.get(letter, letter.domain).values:
                 ranges.set_values(letter, values)

@@ -53,7 +53,8 @@ def _terms(record: Any, letters: dict[int, Letter]) -> Terms:
 def _stated(record: Any, letters: dict[int, Letter]) -> Terms | Form:
     if isinstance(record, list):
         return _terms(record, letters)
-    squares, rest = [], _terms(record["terms"], letters)
+    squares = []
+    rest = _terms(record["terms"], letters)
     for weight, inside in record["squares"]:
         terms = _terms(inside, letters)
         own = tuple(monomial[0] for monomial in terms if monomial)
@@ -75,7 +76,8 @@ def _constraint(record: Record, letters: dict[int, Letter]) -> Constraint:
         if isinstance(form, Form):
             return DenseConstraint(record["relation"], form)
         return Constraint(record["relation"], (form,), form == arithmetic.conjugate(form))
-    relation, entries = record["relation"], tuple(_terms(e, letters) for e in record["entries"])
+    relation = record["relation"]
+    entries = tuple(_terms(e, letters) for e in record["entries"])
     size = math.isqrt(len(entries)) if relation == ">>" else 1
     if relation not in (">=", "==", ">>") or not 0 < size * size == len(entries):
         raise ValueError(relation)

@@ -78,7 +78,8 @@ def domain_frame(model: Model, steps: tuple[Recognized, ...] = ()) -> Frame:
     domains = {letter: letter.domain for letter in model.variables if letter.domain.is_discrete}
     domains |= {s.variable: Domain(s.phases, s.values) for s in steps if s.phases or s.values}
     units = {step.variable for step in steps if not step.variable & REAL}
-    shifts, fixed = {}, set()
+    shifts = {}
+    fixed = set()
     for letter, domain in domains.items():
         if domain.phases == 1 or len(domain.values) == 1:
             shifts[letter] = Shift(domain.values[0] if domain.values else 1.0)

@@ -97,7 +97,8 @@ class Phasor:
         """Return the fact t <= reach, and the identity by which it gives `highest_square`."""
         half, line = (arc.high - arc.low) / 2, -cmath.exp(-0.5j * (arc.low + arc.high)) * self.line
         line[0] += reach
-        fact, weight = self._fact(line), math.cos(half) ** -2
+        fact = self._fact(line)
+        weight = math.cos(half) ** -2
         weights: list[tuple[float, tuple[Constraint, ...]]]
         weights = [(weight * reach, (fact,)), (weight, arc.sides)]
         weights += [(weight / (2 * math.sin(half)), (fact, side)) for side in arc.sides]
@@ -134,7 +135,9 @@ class Carrier(Phasor):
 
     def chord(self, arc: Arc) -> tuple[Constraint, tuple[Step, ...]]:
         """Return the chord as a fact, with its proof."""
-        line, modulus, steps = self.chord_line(arc), self.fact, list[Step]()
+        line = self.chord_line(arc)
+        modulus = self.fact
+        steps = list[Step]()
         assert line is not None
         if isinstance(modulus, Letter):
             steps.append(

@@ -29,7 +29,8 @@ def _substituted(polynomial: Exact, shear: Shear) -> Exact:
         checkpoint()
         product = {tuple(a for a in monomial if a != shear.variable): value}
         for _ in range(monomial.count(shear.variable)):
-            before, product = product, defaultdict(Fraction)
+            before = product
+            product = defaultdict(Fraction)
             for (first, a), (second, b) in itertools.product(before.items(), shear.image.items()):
                 product[tuple(sorted(first + second))] += a * Fraction(b.real)
         for own, part in product.items():

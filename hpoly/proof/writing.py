@@ -243,7 +243,8 @@ class _Writer:
         raise Unwritable(f"{step!r} is not a step")
 
     def _problem(self) -> Record:
-        claim, model = self._claim, self._claim.model
+        claim = self._claim
+        model = self._claim.model
         return {
             "bound": "infeasible" if model.sense * claim.bound == math.inf else claim.bound,
             "sense": "minimize" if model.sense > 0 else "maximize",

@@ -74,7 +74,8 @@ class DensePlan(Plan):
     def size(self) -> Size:
         """See `Plan`."""
         method = min(self.costs, key=lambda name: self.costs[name].seconds)
-        order, cost = self.quadratic.size, self.costs[method]
+        order = self.quadratic.size
+        cost = self.costs[method]
         moments = order * (order + 1) / 2 if self.quadratic.is_real.all() else order**2
         return Size(
             order**2, moments - 1, _BYTES_PER_ENTRY * order**2, cost.bytes, cost.seconds, method
@@ -129,10 +130,8 @@ def dense_plan(model: Model, options: Options, stated: Frame, frame: Frame) -> D
 def _typical_size(quadratic: Quadratic) -> float:
     """Return the size of the variables at which constant and quadratic terms balance."""
     first = np.eye(quadratic.size, 1)
-    constants, squares = (
-        abs(quadratic.forms.of_factor(first)),
-        quadratic.forms.moduli(np.diag(1 - first[:, 0])),
-    )
+    constants = abs(quadratic.forms.of_factor(first))
+    squares = quadratic.forms.moduli(np.diag(1 - first[:, 0]))
     ratios = [*np.sqrt(constants[squares > 0] / squares[squares > 0])]
     ratios += [abs(null[0]) / np.linalg.norm(null[1:]) for null in quadratic.nulls]
     if not any(ratios) and quadratic.cost[1:, 1:].any():
@@ -143,7 +142,8 @@ def _typical_size(quadratic: Quadratic) -> float:
 def scaled_frame(quadratic: Quadratic, frame: Frame, radii: dict[Letter, float]) -> Frame:
     """Return a frame in which the variables are about 1 in size."""
     others = [z for z in quadratic.model.variables if not (frame.is_unit(z) or z in frame.shifts)]
-    typical, shifts = _typical_size(quadratic) if others else 1.0, dict(frame.shifts)
+    typical = _typical_size(quadratic) if others else 1.0
+    shifts = dict(frame.shifts)
     for letter in others:
         size = radii[letter] if letter in frame.domains else min(typical, radii[letter])
         if size > 0 and not 1 / _UNSCALED <= size <= _UNSCALED:
@@ -192,11 +192,14 @@ def _norms(forms: Forms, is_real: bool) -> np.ndarray:
 
 def reduce(quadratic: Quadratic, chart: Chart) -> Reduction:
     """Return the SDP, with the linear equalities eliminated."""
-    forms, cost, count = quadratic.forms, chart.of_form(quadratic.cost), len(quadratic.rows)
+    forms = quadratic.forms
+    cost = chart.of_form(quadratic.cost)
+    count = len(quadratic.rows)
     basis = None if chart.is_plain else chart.matrix()
     forms = forms if basis is None else forms.transformed(basis)
     scales = _norms(forms, cost.dtype.kind != "c")
-    forms, diagonal = forms.scaled(1 / scales), np.where(chart.is_unit, 1.0, np.nan)
+    forms = forms.scaled(1 / scales)
+    diagonal = np.where(chart.is_unit, 1.0, np.nan)
     if len(quadratic.nulls):
         inner = null_space(quadratic.nulls @ chart.matrix())
         forms = forms.with_diagonal(np.flatnonzero(chart.is_unit)).transformed(inner)

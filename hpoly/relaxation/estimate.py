@@ -73,7 +73,8 @@ def _counted_moments(program: Program, blocks: list[Matrix], halved: bool) -> li
     keys = np.random.default_rng(0).integers(2**40, size=(len(program.rewriter.letters), 2))
 
     def key(letter: int) -> int:
-        own, is_barred = keys[letter >> KIND_BITS], letter & CONJUGATED
+        own = keys[letter >> KIND_BITS]
+        is_barred = letter & CONJUGATED
         return int(own[0] * (1 - 2 * is_barred) if letter & UNIT else own[is_barred])
 
     found = []
@@ -127,7 +128,8 @@ def estimate(program: Program, structure: Structure, reduced: bool = True) -> Si
         and len(unknowns) <= _COUNTED_BLOCKS
     ):
         unknowns = _counted_moments(program, blocks, reduced and program.has_real_coefficients)
-    total, build_bytes = math.fsum(unknowns), rows * _BYTES_PER_ROW + terms * _BYTES_PER_TERM
+    total = math.fsum(unknowns)
+    build_bytes = rows * _BYTES_PER_ROW + terms * _BYTES_PER_TERM
     # Blocks that overlap share moments, so the Gram form has more unknowns than the count says.
     own = max(unknowns, default=0.0)
     shape = Shape(

@@ -70,7 +70,8 @@ class Coordinates:
 
     def source(self, letter: int) -> tuple[Letter, bool]:
         """Return a letter's variable, and whether it is the conjugate or the imaginary part."""
-        at, owners = letter >> KIND_BITS, self.owners
+        at = letter >> KIND_BITS
+        owners = self.owners
         is_second = bool(letter & CONJUGATED) or (at > 0 and owners[at - 1] == owners[at])
         return self.variables[owners[at]], is_second
 

@@ -76,7 +76,8 @@ def _drop_contained(program: Program, blocks: list[Matrix]) -> list[Matrix]:
 def lay_out(program: Program, structure: Structure, reduce: bool) -> Layout:
     """Spell out the equations of a structure, and if `reduce`, shrink it without loss."""
     supports = program.support.constraints
-    blocks, equations = [], dict.fromkeys(structure.multiples)
+    blocks = []
+    equations = dict.fromkeys(structure.multiples)
     entries: dict[tuple[Word, ...], list[Word]] = {}
     for block in structure.blocks:
         checkpoint()

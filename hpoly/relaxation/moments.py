@@ -29,7 +29,8 @@ class Moments:
 
     def get(self, monomial: Monomial) -> complex:
         """Return L of a monomial, or NaN if the relaxation does not determine it."""
-        assembly, program = self._assembly, self._assembly.program
+        assembly = self._assembly
+        program = self._assembly.program
         if not program.rewriter.knows(monomial):
             return np.nan
         total = 0j

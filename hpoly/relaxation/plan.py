@@ -101,7 +101,8 @@ class Plan:
     @cached_property
     def cliques(self) -> list[tuple[tuple[int, ...], int]]:
         """Each clique as positions among the user's variables, with its order."""
-        owners, cover = self.program.coordinates.owners, self.cover
+        owners = self.program.coordinates.owners
+        cover = self.cover
         return [
             (tuple(sorted({owners[variable] for variable in clique})), order)
             for clique, order in zip(cover.cliques, cover.orders)
@@ -192,6 +193,7 @@ def make_plan(
             following = plan.refined()
             if following.structure == plan.structure:
                 break
-            plan, k = following, k + 1
+            plan = following
+            k = k + 1
     k = k if options.k == "stable" else int(options.k)
     return replace(plan, options=replace(options, k=k), step=plan.step and replace(plan.step, k=k))

@@ -101,7 +101,8 @@ class _Builder:
     def __init__(self, variables: tuple[Letter, ...]) -> None:
         self._places = {letter: at + 1 for at, letter in enumerate(variables)}
         self.is_real = are_real(variables)
-        self._size, self._all_real = len(variables) + 1, bool(self.is_real.all())
+        self._size = len(variables) + 1
+        self._all_real = bool(self.is_real.all())
         self.dtype = float if self._all_real else complex
         self._groups: dict[int, tuple[Letters, np.ndarray]] = {}
         self.rows: list[Row] = []
@@ -278,7 +279,8 @@ class Chart(NamedTuple):
 def chart_of(quadratic: Quadratic, frame: Frame, radii: Mapping[Letter, float]) -> Chart:
     """Return the chart of a frame, given the radii in it."""
     variables = quadratic.model.variables
-    centre, scale = np.zeros(quadratic.size, quadratic.cost.dtype), np.ones(quadratic.size)
+    centre = np.zeros(quadratic.size, quadratic.cost.dtype)
+    scale = np.ones(quadratic.size)
     for at, letter in enumerate(variables, 1):
         if letter in frame.shifts:
             centre[at], scale[at] = frame.shifts[letter]

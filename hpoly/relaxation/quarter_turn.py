@@ -21,7 +21,8 @@ def _turn(table: np.ndarray, steps: np.ndarray) -> tuple[np.ndarray, np.ndarray]
 
 
 def _on_lines(assembly: Assembly, turned: dict[Word, tuple[Word, float]]) -> SignedPermutation:
-    places, used = {}, 0
+    places = {}
+    used = 0
     for (constraint, words), size in zip(assembly.blocks, assembly.sdp.sizes.tolist()):
         places[constraint, frozenset(words)] = dict(
             zip(words, range(used, used + size, size // len(words)))
@@ -40,7 +41,8 @@ def _on_lines(assembly: Assembly, turned: dict[Word, tuple[Word, float]]) -> Sig
 
 def quarter_turn(assembly: Assembly) -> Symmetry | None:
     """Return how the turn acts on an SDP, or None if it changes the problem or the blocks."""
-    program, count = assembly.program, len(assembly.moments)
+    program = assembly.program
+    count = len(assembly.moments)
     if not program.has_quarter_turn:
         return None
     splits = np.diff(program.coordinates.owners) == 0

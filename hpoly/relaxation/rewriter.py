@@ -67,7 +67,8 @@ class Rewriter:
             ]
             self._images[variable] = image
         self.coordinates = Coordinates(variables, tuple(owners), split, frame)
-        self._split, self._is_shifted = split, bool(frame.shifts)
+        self._split = split
+        self._is_shifted = bool(frame.shifts)
         self._merges = split or any(letter & UNIT for letter in self.letters)
         self._words: dict[Monomial, Word] = {}
         self._expansions: dict[Monomial, list[tuple[Word, complex]]] = {}
@@ -108,7 +109,8 @@ class Rewriter:
             check_limit("terms", math.prod(count + 1 for count in counts), what, advice)
         sums: dict[Word, tuple[int, int]] = {(): (1, 0)}
         for letter in monomial:
-            before, sums = sums, {}
+            before = sums
+            sums = {}
             for (word, (real, imag)), (new, factor) in itertools.product(
                 before.items(), self._images[letter]
             ):

@@ -64,7 +64,8 @@ def products(factors: list[tuple[np.ndarray, np.ndarray]]) -> np.ndarray:
 def distinct(table: np.ndarray, variables: int) -> tuple[np.ndarray, np.ndarray]:
     """Return the distinct words, the empty one first, and the position of each row among them."""
     base = (variables << KIND_BITS) + 1
-    keys, span = np.zeros(len(table), dtype=np.int64), 1
+    keys = np.zeros(len(table), dtype=np.int64)
+    span = 1
     for column in table.T:
         checkpoint()
         if span * base >= 1 << 63:

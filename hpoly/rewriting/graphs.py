@@ -30,7 +30,8 @@ def without_squared_norms(polynomial: Polynomial) -> Polynomial:
         return polynomial
     total = Polynomial({})
     for monomial, value in scalar_terms(polynomial).items():
-        letters, factor = list(monomial), Polynomial({(): value})
+        letters = list(monomial)
+        factor = Polynomial({(): value})
         for letter in set(monomial):
             while isinstance(letter.meaning, Norm) and letters.count(letter) > 1:
                 letters.remove(letter)
@@ -94,7 +95,8 @@ class Graphs:
             self.constraints += [t >= parts[0].real, t >= -parts[0].real]
             return
         # The cone is split into 2 x 2 blocks: |p_i|^2 <= t w_i, where the w_i add up to t.
-        shares, high = [t], self._intervals(whole)[1]
+        shares = [t]
+        high = self._intervals(whole)[1]
         if len(parts) > 1:
             shares = [self._new(abs(part) ** 2 / whole, 0.0, high) for part in norm.arguments]
             self.constraints.append(t >= sum(shares))
@@ -117,13 +119,15 @@ class Graphs:
             top, bottom = -top, -bottom
         direction *= self._intervals(bottom)[0] >= 0
         if not top.degree and direction * self._intervals(top)[1] > 0:  # a cone, as for 1 / x
-            size, below = direction * top, self.bound(bottom, -1)
+            size = direction * top
+            below = self.bound(bottom, -1)
             self.constraints.append(matrix([[direction * t, size], [size, size * below]]) >> 0)
         else:
             self._relate(t * self.bound(bottom, 0), self.bound(top, direction), direction)
 
     def _variable(self, letter: Letter, direction: int) -> Polynomial:
-        meaning, whole = letter.meaning, from_monomial((letter,))
+        meaning = letter.meaning
+        whole = from_monomial((letter,))
         if meaning is None:
             return whole
         key = _key(meaning), direction

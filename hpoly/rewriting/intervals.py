@@ -67,7 +67,8 @@ class Intervals:
 
     def of_letter(self, letter: Letter) -> Interval:
         """Return the range of a real letter, or minus and plus a bound on a modulus."""
-        variable, ranges = letter.variable, self._ranges
+        variable = letter.variable
+        ranges = self._ranges
         if letter.meaning is not None:
             if letter not in self._known:
                 self._known[letter] = self._of_meaning(letter)
@@ -79,7 +80,8 @@ class Intervals:
     def _of_term(self, monomial: Monomial, value: complex) -> Interval:
         factors = []
         for letter, run in itertools.groupby(monomial):
-            own, power = self.of_letter(letter), len(list(run))
+            own = self.of_letter(letter)
+            power = len(list(run))
             low, high = _product([own] * power)
             factors.append((max(low, 0.0) if letter & REAL and power % 2 == 0 else low, high))
         low, high = _product(factors)

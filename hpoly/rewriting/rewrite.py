@@ -109,7 +109,8 @@ def _isolated(polynomial: Polynomial) -> tuple[Letter, float, Polynomial] | None
 
 class _Rewriter:
     def __init__(self, intervals: Intervals) -> None:
-        self.intervals, self.graphs = intervals, Graphs(intervals)
+        self.intervals = intervals
+        self.graphs = Graphs(intervals)
 
     def _inequalities(
         self, g: Polynomial, factor: Polynomial
@@ -118,7 +119,8 @@ class _Rewriter:
         g = without_squared_norms(g)
         if own := _isolated(g):
             letter, slope, rest = own
-            meaning, level = letter.meaning, -scalar_terms(rest).get((), 0.0).real / slope
+            meaning = letter.meaning
+            level = -scalar_terms(rest).get((), 0.0).real / slope
             if isinstance(meaning, Extreme) and meaning.sign * slope < 0:
                 for argument in meaning.arguments:
                     yield from self._inequalities(slope * argument + rest, factor)
@@ -197,7 +199,8 @@ def rewrite(stated: Model) -> Rewriting:
     }
     written = stated_polynomial(stated.stated)
     objective, root_sign = _squared_objective(without_squared_norms(written))
-    sense, graphs = stated.sense * (root_sign or 1), rewriter.graphs
+    sense = stated.sense * (root_sign or 1)
+    graphs = rewriter.graphs
     constraints = (*(c for own in derived.values() for c, _ in own), *bounds_of(variables))
     guards, domains = rewriter.domains(letters)
     rewriting = Rewriting(plain, variables, written, root_sign, derived, {}, domains)

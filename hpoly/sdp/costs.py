@@ -89,7 +89,9 @@ def costs(shape: Shape) -> dict[str, Cost]:
 
 def form_costs(forms: Forms, is_real: bool, given: int) -> dict[str, Cost]:
     """Return the cost of each method on arrays, where so many diagonal entries are `given`."""
-    size, count, terms = forms.size, len(forms) + given, len(forms.left)
+    size = forms.size
+    count = len(forms) + given
+    terms = len(forms.left)
     gram = gram_cost(np.array([float(size)]), np.array([is_real]), count, (terms + given) / 2)
     products = (2 if is_real else 8) / _FLOPS_A_SECOND
     matrices = len(forms.dense) * size**2 * (2 * size + len(forms.dense))

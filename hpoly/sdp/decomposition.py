@@ -41,5 +41,6 @@ def complete(matrix: np.ndarray, cliques: list[np.ndarray]) -> None:
         if len(others):
             inverse = np.linalg.pinv(matrix[np.ix_(shared, shared)], rcond=1e-8, hermitian=True)
             fill = matrix[np.ix_(new, shared)] @ inverse @ matrix[np.ix_(shared, others)]
-            matrix[np.ix_(new, others)], matrix[np.ix_(others, new)] = fill, fill.conj().T
+            matrix[np.ix_(new, others)] = fill
+            matrix[np.ix_(others, new)] = fill.conj().T
         placed[clique] = True

@@ -45,7 +45,8 @@ class GramForm:
         self._directions = sparse.csr_array(
             entries[:, others] - self._readers @ matrix[others][:, self._solved].T
         )
-        equations, blocks = original.matrix[:, self._kept].T, slice(original.equalities, None)
+        equations = original.matrix[:, self._kept].T
+        blocks = slice(original.equalities, None)
         self.sdp = BlockSDP(
             cost=original.constant @ self._directions,
             offset=float(original.constant @ self._start) - original.offset,
@@ -62,7 +63,9 @@ class GramForm:
 
     def restore(self, solution: Solution) -> Solution:
         """Return the original's solution. Without a ray, infeasibility is only a claim."""
-        original, x, z = self._original, None, None
+        original = self._original
+        x = None
+        z = None
         if solution.status in DUAL_STATUS:
             return replace(solution, status=DUAL_STATUS[solution.status], x=None, z=None)
         if solution.x is not None:

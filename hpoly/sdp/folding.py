@@ -56,7 +56,8 @@ def _eigenvectors(
     conjugate, so one of them stays.
     """
     images, signs = permutation
-    own, blocks = np.arange(len(images)), lines.blocks
+    own = np.arange(len(images))
+    blocks = lines.blocks
     stays = blocks[images] == blocks
     paired = stays & (own < images)
     imaginary = signs[images] != signs
@@ -83,7 +84,9 @@ def _congruence(
     spaces, firsts, sizes = np.unique(keys[order], return_index=True, return_counts=True)
     is_real = (sizes == 1) | sdp.is_real[spaces // 4] & (spaces % 2 == 0)
     by_kind = np.lexsort((is_real, sizes))
-    firsts, sizes, is_real = firsts[by_kind], sizes[by_kind], is_real[by_kind]
+    firsts = firsts[by_kind]
+    sizes = sizes[by_kind]
+    is_real = is_real[by_kind]
     space = np.repeat(np.arange(len(sizes)), sizes**2)
     left, right = (
         order[firsts[space] + part] for part in np.divmod(ranges(0 * sizes, sizes**2), sizes[space])
@@ -91,7 +94,8 @@ def _congruence(
     across, down = members[left, :, None], members[right, None, :]
     factors = weights[left, :, None].conj() * weights[right, None, :]
     # Re + Im of c X_ab is Re(c) M_ab + Im(c) M_ba; a real block's M_ab and M_ba share it evenly.
-    mean, shares = (factors.real + factors.imag) / 2, sdp.is_real[lines.blocks[across]]
+    mean = (factors.real + factors.imag) / 2
+    shares = sdp.is_real[lines.blocks[across]]
     values = np.stack([np.where(shares, mean, part) for part in (factors.real, factors.imag)], 1)
     sources = np.stack([lines.row(across, down), lines.row(down, across)], 1)
     matrix = sparse.csr_array(

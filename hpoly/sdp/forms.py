@@ -20,8 +20,10 @@ PairSums = Callable[[sparse.csr_array, np.ndarray, np.ndarray, np.ndarray, np.nd
 def _pair_sums(
     weights: sparse.csr_array, left: np.ndarray, right: np.ndarray, x: np.ndarray, w: np.ndarray
 ) -> np.ndarray:
-    x, w = x[right], w[left]
-    total, step = np.zeros((weights.shape[0],) * 2), max(1, _SLAB_ENTRIES // max(len(left), 1))
+    x = x[right]
+    w = w[left]
+    total = np.zeros((weights.shape[0],) * 2)
+    step = max(1, _SLAB_ENTRIES // max(len(left), 1))
     for start in range(0, len(left), step):
         checkpoint()
         slab = slice(start, start + step)
@@ -162,7 +164,9 @@ class Forms:
 
     def with_diagonal(self, places: np.ndarray) -> "Forms":
         """Return these matrices, followed by one for each of some diagonal entries."""
-        own, lines, new = sparse.coo_array(self.weights), self.lines, places
+        own = sparse.coo_array(self.weights)
+        lines = self.lines
+        new = places
         if lines is not None:
             new = len(lines) + np.arange(len(places))
             lines = np.vstack([lines, np.eye(self.size)[places]])
@@ -195,7 +199,8 @@ def gather_forms(
     places, columns = np.unique(
         np.append(left * width + right, right * width + left), return_inverse=True
     )
-    values, owners = np.append(weights, weights.conj()) / 2, np.append(owners, owners)
+    values = np.append(weights, weights.conj()) / 2
+    owners = np.append(owners, owners)
     matrix: sparse.csr_array | np.ndarray
     if count * len(places) <= _DENSE_WEIGHTS:
         matrix = np.zeros((count, len(places)), values.dtype)

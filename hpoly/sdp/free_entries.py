@@ -45,8 +45,10 @@ def _private_pivots(
     above = np.add.reduceat(np.where(rows == entries, values, 0.0), starts)
     below = np.add.reduceat(np.where(rows == entries, 0.0, values), starts)
     order = np.lexsort((-np.hypot(above, below), entries[starts]))
-    entries, columns = entries[starts][order], columns[starts][order]
-    above, below = above[order], below[order]
+    entries = entries[starts][order]
+    columns = columns[starts][order]
+    above = above[order]
+    below = below[order]
     firsts = _runs(entries)
     leader = np.repeat(firsts, np.diff(firsts, append=len(entries)))
     lengths = np.hypot(above, below)
@@ -54,7 +56,8 @@ def _private_pivots(
     seconds = np.lexsort((-sines, entries))[firsts]
     is_real = np.append(sdp.is_real, True)[sdp.places[0][entries[firsts]]]
     paired = ~is_real & (sines[seconds] > _SMALLEST_SINE)
-    firsts, seconds = firsts[is_real | paired], seconds[paired]
+    firsts = firsts[is_real | paired]
+    seconds = seconds[paired]
     return Pivots(
         np.append(entries[firsts], sdp.transposed[entries[seconds]]),
         np.append(columns[firsts], columns[seconds]),
@@ -68,8 +71,11 @@ def find_free_entries(sdp: BlockSDP) -> FreeEntries:
     entry = np.minimum(np.arange(len(block)), sdp.transposed)
     nonzeros = sdp.matrix.tocsc().tocoo()
     costless = sdp.cost[nonzeros.col] == 0
-    rows, columns, values = nonzeros.row[costless], nonzeros.col[costless], nonzeros.data[costless]
-    live, struck = np.ones(len(block), dtype=bool), np.zeros(len(block), dtype=bool)
+    rows = nonzeros.row[costless]
+    columns = nonzeros.col[costless]
+    values = nonzeros.data[costless]
+    live = np.ones(len(block), dtype=bool)
+    struck = np.zeros(len(block), dtype=bool)
     rounds = []
     while len(rows):
         checkpoint()
@@ -94,5 +100,7 @@ def find_free_entries(sdp: BlockSDP) -> FreeEntries:
         kept = live[rows]
         if kept.all():
             break
-        rows, columns, values = rows[kept], columns[kept], values[kept]
+        rows = rows[kept]
+        columns = columns[kept]
+        values = values[kept]
     return FreeEntries(live, struck, rounds)

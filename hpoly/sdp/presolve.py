@@ -64,7 +64,8 @@ class Presolved:
         target[self.rows] = self.sdp.constant + self.sdp.matrix @ x
         target[: source.equalities] = 0.0
         for block, cliques in self.split.items():
-            size, start = source.sizes[block], source.starts[block]
+            size = source.sizes[block]
+            start = source.starts[block]
             view = target[start : start + size * size].reshape(size, size)
             matrix = to_hermitian(view)
             complete(matrix, cliques)
@@ -112,7 +113,8 @@ def _split_blocks(
     pieces: dict[tuple[int, bool], list[np.ndarray]] = defaultdict(list)
     split: dict[int, list[np.ndarray]] = {}
     for stack in sdp.stacks:
-        patterns, starts = stack.view(live), sdp.starts[stack.blocks]
+        patterns = stack.view(live)
+        starts = sdp.starts[stack.blocks]
         whole = patterns.all(axis=(1, 2))
         pieces[stack.size, stack.is_real].append(starts[whole, None] + np.arange(stack.size**2))
         alike = defaultdict(list)
@@ -138,7 +140,9 @@ def presolve(sdp: BlockSDP, symmetry: Symmetry | None = None) -> Presolved:
 
     scalars = [part.ravel() for part in pieces.pop((1, True), [])]
     linear = np.concatenate([np.flatnonzero(free.live[: sdp.equalities]), *scalars])
-    lines, constants, is_scalar = sdp.matrix[linear], sdp.constant[linear], linear >= sdp.equalities
+    lines = sdp.matrix[linear]
+    constants = sdp.constant[linear]
+    is_scalar = linear >= sdp.equalities
     needed = _first_of_parallel(sparse.hstack([lines, constants[:, None]], "csr"), is_scalar)
     holds = (constants >= -ROUND_OFF) & (is_scalar | (constants <= ROUND_OFF))
     linear = linear[needed & ~(holds & (np.diff(lines.indptr) == 0))]

@@ -15,7 +15,8 @@ def sdpa_lines(sdp: BlockSDP, comment: str) -> Iterator[str]:
     The format has no equalities and no constant term. So the first, diagonal, block holds each
     equality with both signs, and bounds one more variable, of cost 1, below by the offset.
     """
-    variables, scalars = len(sdp.cost), int((sdp.sizes == 1).sum())
+    variables = len(sdp.cost)
+    scalars = int((sdp.sizes == 1).sum())
     data = sparse.hstack(
         [-sdp.constant[:, None], sdp.matrix, np.zeros((len(sdp.constant), 1))], "csr"
     )

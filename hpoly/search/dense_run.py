@@ -65,7 +65,8 @@ class DenseOutcome(Outcome):
     def steps(self) -> tuple[Step, ...]:
         """See `Outcome`."""
         assert self.frame and self.ranges and self.dense_proof
-        quadratic, is_empty = self.plan.quadratic, self.answer.status == Status.INFEASIBLE
+        quadratic = self.plan.quadratic
+        is_empty = self.answer.status == Status.INFEASIBLE
         identity = dense_identity(quadratic, self.frame, quadratic.rows, self.dense_proof, is_empty)
         return *self.ranges.steps, *(Finite(*pair) for pair in self.plan.hulls), identity
 
@@ -88,7 +89,8 @@ class DenseOutcome(Outcome):
 
 
 def _solve(plan: DensePlan, sdp: FormSDP, settings: Settings) -> FormSolution:
-    method, start = settings.method or plan.size.method, now()
+    method = settings.method or plan.size.method
+    start = now()
     check_limit("memory", plan.costs[method].bytes, "The relaxation needs", SPARSER)
     first = _METHODS[method](sdp, settings)
     if method == "low-rank" and is_worth_handing_over(
@@ -102,7 +104,9 @@ def run_dense(
     plan: DensePlan, asked: Settings, progress: Progress, known: Ranges | None
 ) -> Outcome:
     """Solve and prove. Each stage's result is kept before the next begins."""
-    quadratic, model, start = plan.quadratic, plan.model, time.perf_counter()
+    quadratic = plan.quadratic
+    model = plan.model
+    start = time.perf_counter()
     times = {"relax": 0.0, "build": 0.0, "solve": 0.0, "certify": 0.0}
     outcome = DenseOutcome(
         plan, Answer(Status.STOPPED, "native", None, None, math.inf, 0, False), times

@@ -45,7 +45,8 @@ def gap_scale(unit: float, value: float) -> float:
 
 def _scale_of_square(unit: float, gap: float, sense: int, value: float) -> float:
     """Return a scale in which a square's gap is at least its root's."""
-    root, least = math.sqrt(max(value, 0.0)), gap * math.sqrt(unit)
+    root = math.sqrt(max(value, 0.0))
+    least = gap * math.sqrt(unit)
     if sense > 0 and root <= least:  # no root is below zero
         return unit
     return max(root, least, 1e-150) * max(root, math.sqrt(unit))
@@ -133,7 +134,8 @@ class GeneralSearch(Search[Feasible]):
         """See `Search`."""
         if not outcome.has_moments:
             return
-        record, start = self.record, now()
+        record = self.record
+        start = now()
         level = max([record.proved_level, *(claim.level for claim in record.claims)])
 
         def is_optimal(point: Feasible) -> bool:
@@ -144,7 +146,8 @@ class GeneralSearch(Search[Feasible]):
             factor = outcome.moments.first_order_factor(self.model.variables)
             points = self.local.find_points(factor, is_optimal, self.generator)
         else:
-            cliques, moments = outcome.plan.cliques, outcome.moments
+            cliques = outcome.plan.cliques
+            moments = outcome.moments
             patience = start + self.patience * sum(outcome.times.values())
             points = find_points(
                 self.model, cliques, moments, is_optimal, self.local, self.generator, patience
@@ -159,7 +162,8 @@ class GeneralSearch(Search[Feasible]):
 
     def centred_at(self, centre: np.ndarray, premises: Premises) -> Premises:
         """Return premises in coordinates around a point, each scaled to that point's own size."""
-        frame, largest = premises.frame, abs(centre).max(initial=0.0) or 1.0
+        frame = premises.frame
+        largest = abs(centre).max(initial=0.0) or 1.0
         shifts = dict(frame.shifts)
         for letter, value in zip(self.model.variables, centre.tolist()):
             if not (frame.is_unit(letter) or letter in frame.fixed or letter in frame.domains):

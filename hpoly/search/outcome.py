@@ -72,7 +72,8 @@ class Outcome:
     @property
     def bound(self) -> float:
         """The solver's bound; the objective of a dual that is far from feasible is none."""
-        status, certified = self.answer.status, self.certified
+        status = self.answer.status
+        certified = self.certified
         if status == Status.INFEASIBLE:
             return self.sense * math.inf
         far = status != Status.OPTIMAL and self.answer.error > NEAR

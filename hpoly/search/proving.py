@@ -38,7 +38,8 @@ class Attempts:
         self, assembly: Assembly, status: Status, z: np.ndarray, ranges: Ranges, settings: Settings
     ) -> None:
         self._assembly, self._status, self._z, self._ranges = assembly, status, z, ranges
-        sdp, is_ray = assembly.sdp, status == Status.INFEASIBLE
+        sdp = assembly.sdp
+        is_ray = status == Status.INFEASIBLE
         self._tol = settings.tol
         self._prover = Prover(assembly, is_ray)
         self._claimed = (0.0 if is_ray else sdp.offset) - float(sdp.constant @ z)
@@ -96,7 +97,8 @@ class Attempts:
 
 def as_ray_if_beyond_reach(assembly: Assembly, answer: Answer, ranges: Ranges) -> Answer:
     """Call a relaxation infeasible if its dual proves that, as one that has run off far does."""
-    sdp, z = assembly.sdp, answer.z
+    sdp = assembly.sdp
+    z = answer.z
     if z is None or answer.status in (Status.OPTIMAL, Status.INFEASIBLE):
         return answer
     if not -sdp.constant @ z > abs(sdp.cost).sum():  # the variables are scaled to about 1

@@ -133,14 +133,16 @@ class Record(Generic[Point]):
         """Keep a proved bound if it is the best, and tell whether it is."""
         if bound.level <= self.proved_level:
             return False
-        before, self.proved = self.proved, bound
+        before = self.proved
+        self.proved = bound
         self._reconcile(None)
         self.proved = self.proved or before
         return self.proved is bound
 
     def add_outcome(self, outcome: Outcome, premises: Premises) -> bool:
         """Keep what a relaxation proves or claims, and tell whether it is the best such."""
-        sense, is_best = self.model.sense, False
+        sense = self.model.sense
+        is_best = False
         if outcome.certified is not None:
             level = min(sense * outcome.certified, premises.ceiling)
             is_best = self.add_proved(Bound(level, premises, outcome))
@@ -173,7 +175,8 @@ class Record(Generic[Point]):
         if self.proved is not None and self._is_passed(self.proved.level, _PROVED_SLACK):
             holds = self._holds(self.proved)
             if holds is False:
-                self.proved, self.contradiction = None, ""
+                self.proved = None
+                self.contradiction = ""
             elif holds and not self._has_own_check:
                 self.point = earlier_point  # it was feasible only by the tolerance
             else:

@@ -48,7 +48,9 @@ class _Receiver(pickle.Unpickler):
 
 def _serve(request: bytes) -> bytes:
     reader = pickle.Unpickler(io.BytesIO(request))
-    work, facts, reply = reader.load(), reader.load(), io.BytesIO()
+    work = reader.load()
+    facts = reader.load()
+    reply = io.BytesIO()
     _Replier(reply, facts).dump(work())
     return reply.getvalue()
 

@@ -104,7 +104,8 @@ class _Run:
         return outcomes[-1]
 
     def _is_final(self, outcome: Outcome) -> bool:
-        answer, tol = outcome.answer, self._request.settings.tol
+        answer = outcome.answer
+        tol = self._request.settings.tol
         if answer.status == Status.STOPPED or answer.interrupted:
             return True
         if outcome.certified is not None and (
@@ -120,7 +121,8 @@ class _Run:
     def run(self, known: Ranges | None) -> None:
         if isinstance(self._plan, DensePlan):
             self._plan = self._plan.in_terms
-        plan, program = self._plan, self._plan.program
+        plan = self._plan
+        program = self._plan.program
         with self._stage("build"), collector_paused():
             self._progress.show("building the SDP")
             plan.size.check()
@@ -146,7 +148,8 @@ def run(plan: Plan, request: Request, progress: Progress, known: Ranges | None =
     takes_arrays = request.solver == "native" and request.settings.method != "moment"
     if isinstance(plan, DensePlan) and takes_arrays and request.presolve:
         return run_dense(plan, request.settings, progress, known)
-    state, interrupted = _Run(plan, request, progress), False
+    state = _Run(plan, request, progress)
+    interrupted = False
     try:
         state.run(known)
     except OutOfTime:

@@ -102,8 +102,10 @@ class _Scheduler:
         self._stop_proving = math.inf
 
     def _take(self, entry: _Entry) -> None:
-        record, start = self._search.record, now()
-        before, offer = record.proved_level, entry.offer
+        record = self._search.record
+        start = now()
+        before = record.proved_level
+        offer = entry.offer
         try:
             entry.offer = next(entry.move)
         except StopIteration:
@@ -115,7 +117,8 @@ class _Scheduler:
         if not offer.is_partial and offer != WAIT:
             after = max(record.proved_level, before + entry.offer.own_rise)
             gain = _gain(before, after, record.point_level)
-            entry.gain, entry.seconds = max(gain, _MEMORY * entry.gain), now() - start
+            entry.gain = max(gain, _MEMORY * entry.gain)
+            entry.seconds = now() - start
             entry.proved_gain = _gain(before, record.proved_level, record.point_level)
             entry.idle = 0 if gain or offer.is_filler else entry.idle + 1
 
@@ -161,7 +164,8 @@ class _Scheduler:
         return cheapest if is_worthwhile and self._stop_proving == math.inf else None
 
     def _is_settled(self) -> bool:
-        search, record = self._search, self._search.record
+        search = self._search
+        record = self._search.record
         claim = verdict.closing_claim(record, search.gap)
         if not verdict.is_proved(record, search.gap) and claim and claim not in record.challenged:
             search.challenge(claim)

@@ -64,7 +64,8 @@ class Findings:
         search = GeneralSearch(self.record, self.gap, budget, self.solver, Progress("", False))
         with contextlib.suppress(OutOfTime), budget.enforced():
             search.look_for_points(self.outcome, True)
-        self.listed, self.lacks_ipopt = search.listed, search.local.lacks_ipopt
+        self.listed = search.listed
+        self.lacks_ipopt = search.local.lacks_ipopt
 
 
 def _challenge(
@@ -74,10 +75,12 @@ def _challenge(
     record = findings.record
     search.premises = premises
     search.look_for_points(outcome, True)
-    findings.listed, findings.lacks_ipopt = search.listed, search.local.lacks_ipopt
+    findings.listed = search.listed
+    findings.lacks_ipopt = search.local.lacks_ipopt
     claim = Bound(record.model.sense * outcome.bound, premises, outcome)
     search.challenge(next(iter(record.claims), claim))
-    other, is_dropped = search.recentred, outcome.certified is None and not record.claims
+    other = search.recentred
+    is_dropped = outcome.certified is None and not record.claims
     if other is not None and other.is_backed and (is_dropped or record.refutes(outcome)):
         findings.outcome = replace(other, times=outcome.times)
 

@@ -45,7 +45,9 @@ class Search(Generic[Point]):
     def __init__(
         self, record: Record[Point], gap: float, budget: Budget, solver: str, progress: Progress
     ) -> None:
-        self.record, self.model, self.gap = record, record.model, gap
+        self.record = record
+        self.model = record.model
+        self.gap = gap
         self.budget, self.solver, self.progress = budget, solver, progress
         self.premises = Premises()
         self.latest: Outcome | None = None
@@ -80,7 +82,8 @@ class Search(Generic[Point]):
 
     def plan(self, options: Options, premises: Premises, model: Model | None = None) -> Plan:
         """Return a relaxation under some premises, of this search's model or of another."""
-        frame, own = premises.frame, (model or self.model).extended(premises.facts)
+        frame = premises.frame
+        own = (model or self.model).extended(premises.facts)
         if own.forms and (plan := dense_plan(own, options, frame, frame)):
             return plan
         if model is not None or frame.domains:
@@ -124,7 +127,8 @@ class Search(Generic[Point]):
 
     def close_row(self, row: Row) -> None:
         """Note in a row of the table what is known after its step."""
-        record, moment = self.record, time.monotonic()
+        record = self.record
+        moment = time.monotonic()
         if record.point is not None:
             row.value = record.point.value
             row.gap = record.gap_to(record.proved_level) if record.proved else None
@@ -151,7 +155,8 @@ class Search(Generic[Point]):
         row = Row(name, plan.max_block, outcome.answer.status, capped(outcome.bound), certified)
         self.record.rows.append(row)
         self.latest, self.latest_premises = outcome, premises
-        family, level = plan.options.family, -math.inf if certified is None else sense * certified
+        family = plan.options.family
+        level = -math.inf if certified is None else sense * certified
         self.family_levels[family] = max(level, self.family_levels.get(family, level))
         try:
             is_best = self.record.add_outcome(outcome, premises)

@@ -84,8 +84,10 @@ class Growth:
 
 def grow(brancher: Brancher, root: Node, enough: float, seconds: float, limit: float) -> Growth:
     """Divide a node, lowest leaf first, for about `seconds`, and never for more than `limit`."""
-    start, serial = now(), itertools.count()
-    growth, queue = Growth(root, []), [(root.level, next(serial), 0, root)]
+    start = now()
+    serial = itertools.count()
+    growth = Growth(root, [])
+    queue = [(root.level, next(serial), 0, root)]
     while queue and (now() < start + seconds or not growth.solved) and not growth.starts:
         _, _, depth, node = queue[0]
         if node.level >= enough or depth > _DEEPEST_SLICE:
@@ -108,7 +110,8 @@ def grow(brancher: Brancher, root: Node, enough: float, seconds: float, limit: f
             growth.size += child.size
             heapq.heappush(queue, (child.level, next(serial), depth + 1, child))
         node.split, node.children = division.split, division.children
-        node.leaf, node.state = (), None
+        node.leaf = ()
+        node.state = None
         growth.starts += division.starts
         growth.solved += 2
     growth.leaves += [entry[-1] for entry in queue]
@@ -169,7 +172,9 @@ class Tree:
         row: Row,
     ) -> None:
         self._search, self._premises, self._brancher = search, premises, brancher
-        self._refine, self._row, self._proof = refine, row, _Preorder(root)
+        self._refine = refine
+        self._row = row
+        self._proof = _Preorder(root)
         self._serial = itertools.count()
         self._open: list[tuple[float, int, Node]] = []
         self._running: dict[Task[Growth], Node] = {}
@@ -202,7 +207,8 @@ class Tree:
             heapq.heappush(self._open, (node.level, next(self._serial), node))
 
     def _graft(self, task: Task[Growth]) -> None:
-        growth, node = task.result(), self._running[task]
+        growth = task.result()
+        node = self._running[task]
         grown = growth.root
         node.split, node.children = grown.split, grown.children
         node.leaf, node.state = grown.leaf, grown.state
@@ -217,7 +223,8 @@ class Tree:
 
     def _record(self) -> None:
         search, row, level = self._search, self._row, self.level
-        record, sense = search.record, search.model.sense
+        record = search.record
+        sense = search.model.sense
         if level > -math.inf:
             outcome = record.proved.outcome if record.proved else None
             record.add_proved(Bound(level, self._premises, outcome, (self._proof,)))

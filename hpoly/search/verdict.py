@@ -77,7 +77,8 @@ def _certified(record: Record[Any]) -> float | None:
 
 def judge_search(record: Record[Any], gap: float, ending: Ending) -> Verdict:
     """Return the verdict of a search, whose `optimal` says that the gap closed."""
-    settling, sense = settling_bound(record, gap), record.model.sense
+    settling = settling_bound(record, gap)
+    sense = record.model.sense
     finite_claims = [claim for claim in record.claims if math.isfinite(claim.level)]
     source = settling or record.proved or next(reversed(finite_claims), None)
     status = Status.STOPPED
@@ -100,7 +101,9 @@ def judge_search(record: Record[Any], gap: float, ending: Ending) -> Verdict:
 
 def judge_relaxation(record: Record[Any], outcome: Outcome, gap: float = MINIMIZER_GAP) -> Verdict:
     """Return the verdict of one relaxation, whose `optimal` says that its SDP was solved."""
-    status, bound, certified = outcome.answer.status, outcome.bound, _certified(record)
+    status = outcome.answer.status
+    bound = outcome.bound
+    certified = _certified(record)
     is_unproved = outcome.certified is None and status in (Status.OPTIMAL, Status.INFEASIBLE)
     is_refuted = record.refutes(outcome)
     if is_refuted or (is_unproved and not record.challenged & set(record.claims)):
@@ -116,7 +119,8 @@ def judge_relaxation(record: Record[Any], outcome: Outcome, gap: float = MINIMIZ
 
 def minimizers(record: Record[Point], candidates: list[Point]) -> list[Point]:
     """Return the candidates that a bound shows to be optimal; the best point if none of them is."""
-    bound, best = settling_bound(record, MINIMIZER_GAP), record.point
+    bound = settling_bound(record, MINIMIZER_GAP)
+    best = record.point
     if bound is None or best is None:
         return []
     sense = record.model.sense

@@ -44,10 +44,15 @@ def solve(sdp: BlockSDP, settings: Settings, form: str = "hsos") -> Solution:
     matrix, constant = lift @ sdp.matrix, lift @ sdp.constant
     if form == "hsos":
         in_cones = -sparse.eye_array(len(real.rows), len(constant), k=sdp.equalities)
-        cost, rows = constant, sparse.vstack([matrix.T, in_cones])
-        right_side, zeros = np.append(sdp.cost, np.zeros(len(real.rows))), len(sdp.cost)
+        cost = constant
+        rows = sparse.vstack([matrix.T, in_cones])
+        right_side = np.append(sdp.cost, np.zeros(len(real.rows)))
+        zeros = len(sdp.cost)
     else:
-        cost, rows, right_side, zeros = sdp.cost, -matrix, constant, sdp.equalities
+        cost = sdp.cost
+        rows = -matrix
+        right_side = constant
+        zeros = sdp.equalities
 
     options = clarabel.DefaultSettings()
     options.verbose, options.max_iter = settings.verbose, settings.max_iterations

@@ -111,7 +111,9 @@ def _run(sdp: BlockSDP, solver: str, settings: Settings) -> Solution:
 
 def _judge(presolved: Presolved, solution: Solution, solver: str, settings: Settings) -> Answer:
     """Measure the residuals afresh, on the original rows that presolve kept and on all columns."""
-    sdp, status, error = presolved.sdp, solution.status, math.inf
+    sdp = presolved.sdp
+    status = solution.status
+    error = math.inf
     x, z = (v if v is not None and np.isfinite(v).all() else None for v in (solution.x, solution.z))
     x = None if status == Status.UNBOUNDED else x
     whole = None if z is None else presolved.restore_dual(z)
@@ -119,7 +121,8 @@ def _judge(presolved: Presolved, solution: Solution, solver: str, settings: Sett
     if method == "low-rank" and math.isfinite(solution.error):
         error = solution.error  # its blocks are semidefinite by construction
     elif x is not None and z is not None:
-        slack, original = sdp.constant + sdp.matrix @ x, presolved.original
+        slack = sdp.constant + sdp.matrix @ x
+        original = presolved.original
         primal = max(sdp.violation(slack), abs(slack[: sdp.equalities]).max(initial=0.0))
         errors = relative_errors(sdp, x, z, primal, sdp.matrix.T @ z - sdp.cost, settings.unit)
         dual = max(abs(original.matrix.T @ whole - original.cost).max(initial=0), sdp.violation(z))
@@ -170,8 +173,10 @@ def better(first: Solved, second: Solved) -> Solved:
 
 def _native(presolved: Presolved, settings: Settings) -> Answer:
     """Run the method that was asked for, or the cheapest; one that stalls hands over."""
-    shape, start = costs.shape_of(presolved.sdp), now()
-    each, asked = costs.costs(shape), settings.method
+    shape = costs.shape_of(presolved.sdp)
+    start = now()
+    each = costs.costs(shape)
+    asked = settings.method
     method = asked or costs.best_method(shape)
     answer = _attempt(presolved, "native", replace(settings, method=method))
     followers = {"low-rank": costs.interior_method(each)} | ({} if asked else {"gram": "moment"})

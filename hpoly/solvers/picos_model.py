@@ -49,16 +49,19 @@ class MomentForm:
     def __init__(self, problem: picos.Problem, sdp: BlockSDP, factor: float = 1.0) -> None:
         self._problem, self._sdp = problem, sdp
         self.variable = variable = picos.RealVariable("moments", max(1, len(sdp.cost)))
-        cost, offset = factor * sdp.cost[None, :], np.array([factor * sdp.offset])
+        cost = factor * sdp.cost[None, :]
+        offset = np.array([factor * sdp.offset])
         problem.set_objective(
             "min" if factor > 0 else "max", affine("L(f)", cost, offset, variable)
         )
         self._constraints = []
         for index, (rows, size, is_real) in enumerate(_spans(sdp)):
-            matrix, constant = sdp.matrix[rows], sdp.constant[rows]
+            matrix = sdp.matrix[rows]
+            constant = sdp.constant[rows]
             if size > 1:
                 # PICOS stacks columns, so it reads the rows transposed.
-                across, own = sdp.transposed[rows], 0.5 if is_real else 0.5 - 0.5j
+                across = sdp.transposed[rows]
+                own = 0.5 if is_real else 0.5 - 0.5j
                 matrix = own * matrix + own.conjugate() * sdp.matrix[across]
                 constant = own * constant + own.conjugate() * sdp.constant[across]
                 block = affine("M", matrix, constant, variable).reshaped((size, size))
@@ -75,7 +78,8 @@ class MomentForm:
 
     def solution(self) -> tuple[np.ndarray | None, np.ndarray | None]:
         """Return x and z, as far as the solver gave them."""
-        sdp, duals = self._sdp, [constraint.dual for constraint in self._constraints]
+        sdp = self._sdp
+        duals = [constraint.dual for constraint in self._constraints]
         x = _array(self.variable.value).ravel() if self.variable.valued else None
         if any(dual is None for dual in duals):
             return x, None
@@ -94,7 +98,8 @@ class StandardForm:
     statuses = {"infeasible": Status.UNBOUNDED, "unbounded": Status.INFEASIBLE}
 
     def __init__(self, problem: picos.Problem, sdp: BlockSDP) -> None:
-        self._sdp, real = sdp, embed(sdp)
+        self._sdp = sdp
+        real = embed(sdp)
         scalars = int((real.sizes == 1).sum())
         identity = sparse.eye_array(len(sdp.constant), format="csr")
         # Each variable comes with the matrix that takes the SDP's rows to its entries.
@@ -107,7 +112,8 @@ class StandardForm:
             self._parts.append((weights, real.matrix[:scalars]))
         starts = np.searchsorted(real.blocks, np.arange(len(real.sizes) + 1))
         for block in range(scalars, len(real.sizes)):
-            size, span = int(real.sizes[block]), slice(starts[block], starts[block + 1])
+            size = int(real.sizes[block])
+            span = slice(starts[block], starts[block + 1])
             gram = picos.SymmetricVariable(f"G{block}", size)
             problem.add_constraint(gram >> 0)
             place = np.zeros((size, size), dtype=int)

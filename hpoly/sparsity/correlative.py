@@ -85,7 +85,8 @@ def cover_variables(
             orders[min(candidates, key=lambda position: len(cliques[position]))] = target
 
     members: list[list[int]] = [[] for _ in cliques]
-    scalars, highest = [], max(orders)
+    scalars = []
+    highest = max(orders)
     for index, constraint in enumerate(support.constraints):
         # An equality can have multiples within its own order, as z = 1 has conj(z) (z - 1).
         needed = constraint.order + (not constraint.is_equality)

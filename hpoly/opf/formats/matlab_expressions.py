@@ -36,7 +36,8 @@ _OPERATORS = {"+": np.add, "-": np.subtract, "*": np.multiply, "/": np.divide, "
 
 def _cells(value: Any) -> int:
     """Return how many lists and texts a cell array holds; a vast number if nested too deep."""
-    count, level = 0, [value]
+    count = 0
+    level = [value]
     for _ in range(2 * MAX_DEPTH):
         count += len(level)
         level = [item for cell in level if isinstance(cell, list) for item in cell]
@@ -53,7 +54,8 @@ class Scanner:
     """
 
     def __init__(self, text: str, source: str) -> None:
-        self._text, self._source = text + "\n", source
+        self._text = text + "\n"
+        self._source = source
         self._at = self._depth = self._counted = 0
         self._line = 1
         self._budget: float = _CELLS_PER_CHARACTER * len(text) + _SPARE_CELLS
@@ -89,7 +91,8 @@ class Scanner:
 
     def skip_statement(self) -> None:
         """Pass over the rest of a statement that doesn't run."""
-        depth, line = 0, self.line
+        depth = 0
+        line = self.line
         while (character := self.peek()) and (depth or character not in ";,\n"):
             is_transpose = character == "'" and re.match(r"[\w)\]}.']", self._text[self._at - 1])
             if is_transpose or not self.match(_STRING):
@@ -315,11 +318,13 @@ class Scanner:
 
     def _matrix(self, closing: str) -> Any:
         rows: list[list[Any]] = []
-        lines, opened = [], self.line
+        lines = []
+        opened = self.line
         while not self.take(closing):
             if not self.peek():
                 self.fail(f"the bracket opened here has no closing {closing!r}", opened)
-            line, cells = self.line, self._row(closing)
+            line = self.line
+            cells = self._row(closing)
             if cells and (closing == "}" or all(isinstance(cell, str | list) for cell in cells)):
                 new = [cells]  # names, also when they are appended with square brackets
             else:

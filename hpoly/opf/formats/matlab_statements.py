@@ -46,7 +46,8 @@ def decode(data: bytes) -> str:
 def _without_block_comments(text: str) -> str:
     if "%{" not in text:
         return text
-    lines, depth = text.split("\n"), 0
+    lines = text.split("\n")
+    depth = 0
     for at, line in enumerate(lines):
         depth += line.strip() == "%{"
         if depth:
@@ -200,7 +201,8 @@ class _Script:
 
     def _skip_branch(self, line: int, stops: tuple[str, ...]) -> str:
         """Pass over statements that don't run, and return the keyword that ends them."""
-        scanner, depth = self._scanner, 0
+        scanner = self._scanner
+        depth = 0
         while scanner.peek():
             if scanner.take(";", ",", "\n"):
                 continue
@@ -213,7 +215,8 @@ class _Script:
         scanner.fail("this 'if' has no 'end'", line)
 
     def _choose_branch(self, line: int) -> None:
-        scanner, keyword = self._scanner, "if"
+        scanner = self._scanner
+        keyword = "if"
         while keyword in ("if", "elseif"):
             condition = scanner.numeric(scanner.expression())
             if np.isnan(condition).any():

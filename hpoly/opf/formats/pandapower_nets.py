@@ -18,7 +18,8 @@ def is_net(source: Mapping[str, Any]) -> bool:
 
 def _renumber(fields: dict[str, Any], net: Any) -> None:
     """Give buses the net's own indices and names. Those that the converter added come after."""
-    count, positions = len(fields["bus"]), net._pd2ppc_lookups["bus"]
+    count = len(fields["bus"])
+    positions = net._pd2ppc_lookups["bus"]
     numbers = np.arange(count) + int(net.bus.index.max()) + 1
     names = [""] * count
     # Of buses that closed switches join, the first names them all.

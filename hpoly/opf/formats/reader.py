@@ -102,7 +102,8 @@ def read_quietly(source: CaseSource) -> Case:
         )
     if not isinstance(source, str | os.PathLike):
         raise CaseError(f"expected a path, a PGLib name or a dictionary, not {source!r:.60}")
-    path, shown = _locate(os.fspath(source)), os.fspath(source)
+    path = _locate(os.fspath(source))
+    shown = os.fspath(source)
     name = path.stem.encode(errors="surrogateescape").decode(errors="backslashreplace")
     return make_case(name, shown, *_Files().fields(path, shown))
 

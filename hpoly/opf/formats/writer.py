@@ -44,12 +44,12 @@ def _upper_and_lower(multipliers: np.ndarray) -> np.ndarray:
 
 def _tables(case: Case, network: Network, point: OperatingPoint) -> dict[str, np.ndarray]:
     bus, gen, branch = (_with_room(case, name) for name in ("bus", "gen", "branch"))
-    dispatch, own, generators = point.dispatch, point.multipliers, len(network.generator_rows)
+    dispatch = point.dispatch
+    own = point.multipliers
+    generators = len(network.generator_rows)
     voltages = dispatch.voltages[network.bus_rows]
-    bus[network.bus_rows, col.VM], bus[network.bus_rows, col.VA] = (
-        abs(voltages),
-        np.angle(voltages, deg=True),
-    )
+    bus[network.bus_rows, col.VM] = abs(voltages)
+    bus[network.bus_rows, col.VA] = np.angle(voltages, deg=True)
     bus[network.bus_rows, -4:] = np.column_stack(
         [own.prices.real, own.prices.imag, _upper_and_lower(own.voltages)]
     )

@@ -61,7 +61,8 @@ class _Brancher:
     def _halve(self, limits: Limits, loose: Looseness) -> tuple[Split, Limits, Limits] | None:
         """Halve the widest range of the loosest branch; its cuts miss by the square of each."""
         for branch in np.argsort(-(loose.rank + loose.flow), kind="stable").tolist():
-            arc, buses = limits.arcs[branch], self.network.ends[branch].tolist()
+            arc = limits.arcs[branch]
+            buses = self.network.ends[branch].tolist()
             widths = [limits.intervals[bus].high - limits.intervals[bus].low for bus in buses]
             widths.append(arc.high - arc.low if arc.planes else 0.0)
             widths = [width if width < math.inf else 0.0 for width in widths]

@@ -38,14 +38,17 @@ def raised_buses(study: Study, hierarchy: str) -> Move:
     """Raise more buses each time, and once all are raised, raise the order."""
     while study.is_widening or study.looseness is None:
         yield WAIT
-    ends, count = study.network.ends, len(study.network.numbers)
+    ends = study.network.ends
+    count = len(study.network.numbers)
     neighbours = np.bincount(np.unique(np.sort(ends), axis=0).ravel(), minlength=count)
     costs = 1 + (neighbours / _USUAL_NEIGHBOURS) ** 4  # a star of n buses has about n^4 moments
     buses: set[int] = set()
     level = -math.inf
     rise = 0.0
     last_seconds = math.inf  # if the last step would fit again, a smaller next one is tried
-    order, loose, promise = 2, study.looseness, _FIRST_PROMISE
+    order = 2
+    loose = study.looseness
+    promise = _FIRST_PROMISE
     while order <= _HIGHEST_ORDER:
         yield Offer(study.seconds, is_partial=True, own_rise=rise)
         loose = loose if buses else study.looseness
@@ -67,5 +70,6 @@ def raised_buses(study: Study, hierarchy: str) -> Move:
         proved = study.relax(name, plan, premises, TOL, study.closing_level).certified
         rise = proved - level if proved is not None and -math.inf < level < proved else 0.0
         level = level if proved is None else max(level, proved)
-        loose, promise = study.looseness, 1.0
+        loose = study.looseness
+        promise = 1.0
         order += len(buses) == count

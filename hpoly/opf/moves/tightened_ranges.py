@@ -136,16 +136,21 @@ def tightened_ranges(study: Study) -> Move:
     """Take rounds of branches. Those that stop paying make way for others, until those pay."""
     while study.is_widening or study.looseness is None:
         yield WAIT
-    loose, record, workers = study.looseness, study.record, worker_count(study.executor)
-    level, sweep_level = record.proved_level, -math.inf
+    loose = study.looseness
+    record = study.record
+    workers = worker_count(study.executor)
+    level = record.proved_level
+    sweep_level = -math.inf
     resting: set[int] = set()
     cutoff: tuple[Constraint, ...] = ()
-    most, rise = _FIRST_ROUND, 0.0
+    most = _FIRST_ROUND
+    rise = 0.0
     while len(loose.flow):
         if len(resting) == len(loose.flow):
             if not _has_risen(study, sweep_level, level, _SWEEP_PAYS):
                 return
-            resting, sweep_level = set(), level
+            resting = set()
+            sweep_level = level
         seconds = _SOLVES_A_BRANCH * study.seconds / workers
         count = int(min(most, max(study.budget.left / (1.5 * seconds + 1e-9) - 1, 1)))
         branches = worst([loose.flow, loose.rank], count, resting)
@@ -163,9 +168,11 @@ def tightened_ranges(study: Study) -> Move:
                 )
                 _tighten(study, branches[first : first + workers], taken, cutoff)
         outcome = study.first_order(f"order 1, ranges of {len(branches)} branches tightened")
-        before, loose = level, study.looseness
+        before = level
+        loose = study.looseness
         level = level if outcome.certified is None else outcome.certified
-        most, rise = _BRANCHES_A_ROUND, level - before if before > -math.inf else 0.0
+        most = _BRANCHES_A_ROUND
+        rise = level - before if before > -math.inf else 0.0
         resting = (
             set() if _has_risen(study, before, level, _KEEPS_PAYING) else resting | {*branches}
         )

@@ -33,7 +33,8 @@ def wider_cliques(study: Study) -> Move:
             seconds = study.seconds * plan.size.seconds / before.size.seconds
             study.is_widening &= seconds < study.budget.left
             yield Offer(seconds)
-            gap, level = record.gap_to(record.proved_level), record.proved_level
+            gap = record.gap_to(record.proved_level)
+            level = record.proved_level
             study.first_order(name_of(cap), plan.options)
             if record.proved_level > level:
                 study.options = plan.options

@@ -69,7 +69,8 @@ class AlignedBrancher:
         children, starts = [], []
         for arc in arcs:
             turned, reaches, point = self.farthest(arc)
-            width, level = arc.high - arc.low, -math.inf
+            width = arc.high - arc.low
+            level = -math.inf
             if width < _WIDEST_ARC:
                 level = self.constant - _ROUND_OFF * abs(self.constant)
                 level -= self.phasor.highest_square(arc, self.reach(turned, reaches))

@@ -16,21 +16,25 @@ def as_square(matrix: np.ndarray) -> tuple[np.ndarray, float] | None:
         return None
     line = matrix[pivot] / matrix[pivot, pivot].real ** 0.5
     rest = np.outer(line.conj(), line) - matrix
-    constant, rest[0, 0] = float(rest[0, 0].real), 0.0
+    constant = float(rest[0, 0].real)
+    rest[0, 0] = 0.0
     is_square = (abs(rest) <= _RANK_ONE * np.outer(abs(line), abs(line))).all()
     return (line, constant) if is_square else None
 
 
 def find_carriers(quadratic: Quadratic, frame: Frame, radii: np.ndarray) -> list[Carrier]:
     """Return the moduli that are bounded below, those of unit variables last."""
-    variables, extents, carriers = quadratic.model.variables, np.append(1.0, radii), []
+    variables = quadratic.model.variables
+    extents = np.append(1.0, radii)
+    carriers = []
     if quadratic.is_real.all():
         return []
     for row, unit in zip(quadratic.rows, np.eye(len(quadratic.rows))):
         for sign in (1.0, -1.0) if row.is_equality else (1.0,):
             square = as_square(quadratic.forms.combined(sign * unit))
             if square and square[1] > 0 and row.fact is not None and row.fact.real_valued:
-                line, radius = square[0], square[1] ** 0.5
+                line = square[0]
+                radius = square[1] ** 0.5
                 extent = float(abs(line) @ extents)
                 carriers.append(Carrier(variables, line, extent, radius, row.fact, sign))
     for letter, line in zip(variables, np.eye(len(extents), dtype=complex)[1:]):

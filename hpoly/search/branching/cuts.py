@@ -98,7 +98,8 @@ class Cuts:
         self._line_count += 1
 
     def _add_polygon(self, at: int, mean: complex | None) -> None:
-        kept, count = self._region.kept[at], len(self._space.points[at])
+        kept = self._region.kept[at]
+        count = len(self._space.points[at])
         edges = [
             _chord(after, before, count) for before, after in itertools.pairwise((*kept, kept[0]))
         ]
@@ -123,7 +124,8 @@ class Cuts:
             self._add(own, functools.partial(_finite, letter, parabola, *gap, 1))
 
     def _add_complex_box(self, at: int) -> None:
-        region, root = self._region, self._space.root
+        region = self._region
+        root = self._space.root
         for part, sign in itertools.product((0, 1), (1, -1)):
             own, first = (region.high, root.high) if sign > 0 else (region.low, root.low)
             if own[at, part] != first[at, part]:
@@ -132,7 +134,8 @@ class Cuts:
 
     def forms(self, pairs: list[Pair], chart: Chart) -> tuple[Forms, np.ndarray]:
         """Return all rows, with the products of some sides, and which rows are equalities."""
-        quadratic, kept = self._quadratic, chart.kept
+        quadratic = self._quadratic
+        kept = chart.kept
         squares = quadratic.all_lines[kept] / chart.scale[kept, None]
         squares[:, 0] -= chart.centre[kept] / chart.scale[kept]
         is_plain = (chart.centre[kept] == 0) & (chart.scale[kept] == 1)
@@ -161,7 +164,8 @@ class Cuts:
 
     def proved_rows(self, pairs: list[Pair], y: np.ndarray) -> tuple[list[Row], list[Step]]:
         """Return the facts of the rows that have a multiplier, and the steps that add them."""
-        quadratic, steps = self._quadratic, list[Step]()
+        quadratic = self._quadratic
+        steps = list[Step]()
         own = list(quadratic.sides)
 
         def noted(proved: Proved) -> Constraint:

@@ -74,11 +74,13 @@ class OpenBrancher:
 
     def solve(self, ranges: Ranges, new: Sequence[Constraint], enough: float) -> Node:
         """Relax the part of the domain where some new facts hold."""
-        model, ranges = self.model, propagate([*new, *self.facts], replace(ranges, steps=()))
+        model = self.model
+        ranges = propagate([*new, *self.facts], replace(ranges, steps=()))
         prefix: tuple[Step, ...] = ranges.steps
         if ranges.is_empty:
             return empty_node(prefix)
-        left_out, closed = _open(ranges), ranges.copy()
+        left_out = _open(ranges)
+        closed = ranges.copy()
         for letter in left_out:  # no fact that is used holds it, so any value will do
             closed.radius[letter] = closed.sides[letter, 0, 1] = closed.sides[letter, 0, -1] = 0.0
         dropped = frozenset(each for each in model.constraints if _holds(each, left_out))

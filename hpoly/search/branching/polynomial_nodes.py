@@ -44,7 +44,8 @@ class PolynomialBrancher:
 
     def premises(self, region: Region) -> Premises:
         """Return a region's frame, with its sides and their products as facts."""
-        space, frame = self.space, self.space.frame(region)
+        space = self.space
+        frame = self.space.frame(region)
         steps: list[Step] = []
         facts: list[Constraint] = []
         for at, letter in enumerate(space.variables):
@@ -87,16 +88,15 @@ class PolynomialBrancher:
         prefix += steps
         if narrow is None:
             return empty_node(prefix)
-        region, premises = narrow, self.premises(narrow)
+        region = narrow
+        premises = self.premises(narrow)
         plan = self.plan(premises)
         settings = Settings(_TOL, deadline=deadline, max_iterations=_ITERATIONS)
         outcome = run_quietly(plan, self.solver, settings, premises.ranges)
         if outcome.answer.status == Status.STOPPED and not settings.seconds_left:
             raise OutOfTime
-        state, size = (
-            _State(region, *self._spread(outcome, region)),
-            int(_BYTES_PER_ROW * plan.size.rows),
-        )
+        state = _State(region, *self._spread(outcome, region))
+        size = int(_BYTES_PER_ROW * plan.size.rows)
         if outcome.certified is None:
             return Node(-math.inf, prefix, (), state, size)
         leaf = *premises.steps, *outcome.steps()

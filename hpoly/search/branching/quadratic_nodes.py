@@ -86,7 +86,8 @@ class _Relaxation:
             quadratic, self.frame, dict.fromkeys(quadratic.model.variables, 1.0)
         )
         self.cuts = Cuts(quadratic, brancher.space, brancher.carriers, region, self.frame, means)
-        self.basis, cost = self.chart.matrix(), self.chart.of_form(quadratic.cost)
+        self.basis = self.chart.matrix()
+        cost = self.chart.of_form(quadratic.cost)
         self._constant = float(cost[0, 0].real)
         cost[0, 0] = 0.0
         self._scale = (
@@ -101,16 +102,17 @@ class _Relaxation:
         self.is_constant = ~self.cuts.sides[:, self.chart.kept[1:]].any(axis=1)
 
     def solve(self, forms: Forms, is_equality: np.ndarray, enough: float) -> _Solved:
-        bounding, targets = slice(len(forms) - len(self.chart.kept), None), np.zeros(len(forms))
+        bounding = slice(len(forms) - len(self.chart.kept), None)
+        targets = np.zeros(len(forms))
         targets[bounding] = -1.0
         goal = (min(enough, self.beyond) - self._constant) / self._scale
         goal += _OVERSHOOT * (1 + abs(self._constant) / self._scale)
-        scales, y, matrix = np.ones(len(forms)), np.zeros(len(forms)), self._cost
+        scales = np.ones(len(forms))
+        y = np.zeros(len(forms))
+        matrix = self._cost
         if len(self._cost):
-            own, identity = (
-                forms.transformed(self.basis),
-                np.eye(len(self._cost), dtype=self._cost.dtype),
-            )
+            own = forms.transformed(self.basis)
+            identity = np.eye(len(self._cost), dtype=self._cost.dtype)
             norms = np.sqrt(abs(small.schur_of(own, identity, identity).diagonal()))
             sizes = own.moduli(np.ones(identity.shape))
             scales = np.where(sizes > 0, np.maximum(norms, _CANCELLED * sizes), 1.0)
@@ -127,7 +129,8 @@ class _Relaxation:
         )
 
     def prove(self, forms: Forms, y: np.ndarray) -> DenseProof | None:
-        count, quadratic = len(self.chart.kept), self._quadratic
+        count = len(self.chart.kept)
+        quadratic = self._quadratic
         prover = DenseProver(quadratic.cost, forms, quadratic.nulls, self.chart)
         return prover.prove(np.append(y[:-count], np.zeros(count)), -y[-count:])
 
@@ -160,7 +163,9 @@ class QuadraticBrancher:
         self, region: Region, solved: _Solved, means: np.ndarray
     ) -> tuple[int, bool] | None:
         """Return what explains most of the difference between the moments and their mean."""
-        quadratic, space, count = self.quadratic, self.space, len(self.quadratic.rows)
+        quadratic = self.quadratic
+        space = self.space
+        count = len(self.quadratic.rows)
         v = np.append(1.0, means)
         shortfalls = [
             1 - abs(carrier.line @ v) / carrier.radius
@@ -209,9 +214,11 @@ class QuadraticBrancher:
             return empty_node(prefix)
         region = narrow
         seen_from, pairs = (parent.means, parent.pairs) if parent else (None, [])
-        relaxation, before = _Relaxation(self, region, seen_from), -math.inf
+        relaxation = _Relaxation(self, region, seen_from)
+        before = -math.inf
         pairs = [pair for pair in pairs if not relaxation.is_constant[list(pair)].any()]
-        goal, rounds = min(enough, relaxation.beyond), _NODE_ROUNDS if parent else _ROOT_ROUNDS
+        goal = min(enough, relaxation.beyond)
+        rounds = _NODE_ROUNDS if parent else _ROOT_ROUNDS
         for done in range(1, rounds + 1):
             forms, is_equality = relaxation.cuts.forms(pairs, relaxation.chart)
             solved = relaxation.solve(forms, is_equality, enough)
@@ -228,7 +235,8 @@ class QuadraticBrancher:
             )
             if not new or is_slow or done == rounds:
                 break
-            pairs, before = active + new, solved.value
+            pairs = active + new
+            before = solved.value
         proof = relaxation.prove(forms, solved.y)
         level = -math.inf if proof is None else proof.value
         is_empty = level >= relaxation.beyond

@@ -62,7 +62,8 @@ class Space:
         facts: Sequence[Constraint] = (),
     ) -> None:
         self.variables, self._frame = variables, frame
-        self._ranges, self._facts = replace(ranges, steps=()), facts
+        self._ranges = replace(ranges, steps=())
+        self._facts = facts
         self._radii = [ranges.radius[letter] for letter in variables]
         self.points: dict[int, np.ndarray] = {}
         kept = {}
@@ -80,7 +81,8 @@ class Space:
     def _fit_box(self, region: Region, at: int) -> None:
         if self.variables[at] & REAL:
             values = self.points[at][list(region.kept[at])]
-            region.low[at, 0], region.high[at, 0] = values.min(), values.max()
+            region.low[at, 0] = values.min()
+            region.high[at, 0] = values.max()
 
     def is_on_circle(self, at: int) -> bool:
         """Tell whether a variable is complex and of modulus 1."""
@@ -89,7 +91,10 @@ class Space:
 
     def frame(self, region: Region) -> Frame:
         """Return the frame in which no variable of a region is above 1 in modulus."""
-        shifts, units, fixed, domains = {}, set(), set(), {}
+        shifts = {}
+        units = set()
+        fixed = set()
+        domains = {}
         middles = (region.low + region.high) / 2
         halves = np.maximum(region.high - middles, middles - region.low)
         boxes = zip(self.variables, middles.tolist(), np.hypot(*halves.T).tolist())
@@ -156,7 +161,8 @@ class Space:
         return region.high - region.low > _NARROWEST * sizes
 
     def _split_values(self, region: Region, at: int, mean: complex) -> Halves:
-        kept, points = region.kept[at], self.points[at]
+        kept = region.kept[at]
+        points = self.points[at]
         if self.is_on_circle(at) and len(kept) == len(points):
             # The two nearest roots part, and each takes its half of the circle along.
             start = math.ceil(np.angle(mean) / (2 * math.pi) * len(kept))
@@ -179,7 +185,8 @@ class Space:
         """Divide the values of a variable, or its wider side, near its mean."""
         if at in region.kept:
             return self._split_values(region, at, mean)
-        letter, part = self.variables[at], int((region.high[at] - region.low[at]).argmax())
+        letter = self.variables[at]
+        part = int((region.high[at] - region.low[at]).argmax())
         low, high = float(region.low[at, part]), float(region.high[at, part])
         margin = _MIDDLE * (high - low)
         cut = min(max(float(mean.imag if part else mean.real), low + margin), high - margin)

@@ -27,7 +27,8 @@ def tightened(model: Model, frame: Frame, facts: Sequence[Constraint], ranges: R
     quadratic = as_quadratic(model, frame, (fact for fact in facts if fact not in own))
     if quadratic is None:
         return ranges
-    rounding, state = Rounding(model.variables, frame), None
+    rounding = Rounding(model.variables, frame)
+    state = None
     for (at, letter), sign in itertools.product(enumerate(model.variables, 1), (1, -1)):
         width = ranges.side(letter, 0, 1) + ranges.side(letter, 0, -1)
         if letter in frame.domains or not width > 0:

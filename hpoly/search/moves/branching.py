@@ -58,7 +58,8 @@ def _quadratic_root(
     search: GeneralSearch, quadratic: Quadratic, premises: Premises, facts: list[Constraint]
 ) -> tuple[Premises, Brancher, Node]:
     assert premises.ranges is not None
-    variables, frame = search.model.variables, premises.frame
+    variables = search.model.variables
+    frame = premises.frame
     space = Space(variables, frame, premises.ranges, facts if _has_loose_ranges(quadratic) else ())
     carriers = find_carriers(quadratic, frame, np.array([*premises.ranges.radius.values()]))
     region = space.root
@@ -122,21 +123,23 @@ def _grow_quadratic(
         tree.advance()
         if may_restart and tree.is_open and search.nodes > _NODES_BEFORE_TIGHTENING:
             premises, facts = narrowed(search, premises)
-            may_restart, share = False, 0.0
+            may_restart = False
+            share = 0.0
             while share < _SLOW_NARROWING and premises.ranges is not None:
                 yield offer
                 ranges = tightened(search.model, premises.frame, facts, premises.ranges)
-                share, premises = (
-                    narrowing(premises.ranges, ranges),
-                    replace(premises, ranges=ranges),
-                )
+                share = narrowing(premises.ranges, ranges)
+                premises = replace(premises, ranges=ranges)
             tree = _plant(search, *_quadratic_root(search, quadratic, premises, facts))
 
 
 def branching(search: GeneralSearch) -> Move:
     """Grow a tree. While a range is missing, try again after each better point."""
-    model, record, level = search.model, search.record, math.nan
-    frame, count = search.domains.frame, len(model.variables)
+    model = search.model
+    record = search.record
+    level = math.nan
+    frame = search.domains.frame
+    count = len(model.variables)
     if not 0 < count <= (_LARGEST_ALIGNED if len(frame.domains) == count else _LARGEST_QUADRATIC):
         return
     quadratic = as_quadratic(model, frame)

@@ -10,7 +10,8 @@ FINE_TOL = 1e-11
 
 def finer_solve(search: Search[Any]) -> Move:
     """Watch the relaxations of the other moves."""
-    seen, record = None, search.record
+    seen = None
+    record = search.record
     while True:
         outcome, premises = search.latest, search.latest_premises
         is_tight = (

@@ -25,7 +25,8 @@ def _framed(search: GeneralSearch) -> Premises:
     premises, facts = narrowed(search, search.domains)
     ranges, frame = premises.ranges, premises.frame
     assert ranges is not None
-    own, shifts = set(search.model.constraints), dict(frame.shifts)
+    own = set(search.model.constraints)
+    shifts = dict(frame.shifts)
     added = [fact for fact in facts if fact not in own]
     sides = [step.fact for step in ranges.reasons.values()]
     for x in search.model.variables:
@@ -61,7 +62,8 @@ def framed_orders(search: GeneralSearch) -> Move:
     level = math.nan
     for order in offers.orders(search, "complex"):
         if search.record.point_level != level:
-            level, premises = search.record.point_level, _framed(search)
+            level = search.record.point_level
+            premises = _framed(search)
         yield Offer(_SECONDS_PER_FACT * len(premises.facts), is_partial=True)
         plan, _ = yield from offers.offer_plan(search, Options(order), premises)
         yield from offers.offer_solve(search, plan, premises, ", with cuts")

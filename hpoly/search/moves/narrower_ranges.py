@@ -37,7 +37,8 @@ def narrowed(search: GeneralSearch, premises: Premises) -> tuple[Premises, list[
     assert premises.ranges is not None
     ranges = propagate(facts, premises.ranges, rounds=1)
     for _ in range(_ROUNDS if len(model.variables) <= _LARGEST_POLYTOPE else 0):
-        before, ranges = ranges, polytope_ranges(facts, ranges)
+        before = ranges
+        ranges = polytope_ranges(facts, ranges)
         if len(ranges.steps) == len(before.steps):
             break
         ranges = propagate(facts, ranges, rounds=1)
@@ -57,7 +58,8 @@ def narrower_ranges(search: GeneralSearch) -> Move:
             yield WAIT
             continue
         yield offer_to_narrow(search)
-        level, before = search.record.point_level, search.ranges
+        level = search.record.point_level
+        before = search.ranges
         premises, _ = narrowed(search, search.premises)
         assert premises.ranges is not None
         if [*premises.ranges.radius.values()].count(math.inf) == [*before.radius.values()].count(

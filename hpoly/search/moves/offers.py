@@ -39,7 +39,8 @@ def offer_to_start(search: Search[Any]) -> Offer:
 
 def planning_seconds(program: Program, options: Options) -> float:
     """Return about how long it takes to find a relaxation's blocks."""
-    support, cover = program.support, plan_cover(program, options)[1]
+    support = program.support
+    cover = plan_cover(program, options)[1]
     words = basis_words(support, cover, options.normal)
     if program.lattice.is_continuous and options.k is None:
         words //= _GAIN_FROM_PHASES

@@ -18,7 +18,8 @@ def raised_orders(search: Search[Any]) -> Move:
         if not best or best is used or not best.has_moments:
             yield WAIT
             continue
-        used, plan = best, best.plan
+        used = best
+        plan = best.plan
         if len(plan.cliques) >= _MANY_CLIQUES:
             yield Offer(plan.size.seconds, is_partial=True)
             own = len(search.model.constraints)

@@ -32,6 +32,7 @@ def sparse_order(search: Search[Any], hierarchy: str) -> Move:
                 break
             yield from offers.offer_solve(search, plan, premises)
             yield Offer(plan.size.seconds, is_partial=True, family=plan.options.family)
-            before, plan = plan, plan.refined()
+            before = plan
+            plan = plan.refined()
             if plan.structure == before.structure:
                 break

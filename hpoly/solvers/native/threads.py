@@ -39,7 +39,9 @@ class _Hold:
     """Holds BLAS to one thread while any solve runs; the setting is the whole process's."""
 
     def __init__(self) -> None:
-        self.lock, self.solves, self.threads = threading.Lock(), 0, 1
+        self.lock = threading.Lock()
+        self.solves = 0
+        self.threads = 1
         self.limit: Any = None
 
 

@@ -134,7 +134,9 @@ class Cones:
         LinAlgError
             If the point is not strictly inside the cone.
         """
-        s, z, point = self.point + s_step, self.point + z_step, np.zeros(len(s_step))
+        s = self.point + s_step
+        z = self.point + z_step
+        point = np.zeros(len(s_step))
         for part in self._parts:
             part.move(s, z, point)
         self._set_point(point)

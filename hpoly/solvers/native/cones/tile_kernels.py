@@ -178,7 +178,10 @@ def product(
     tiles: np.ndarray, work: np.ndarray, left: np.ndarray, right: np.ndarray, out: np.ndarray
 ) -> None:
     """Write (X Y + Y X) / 2."""
-    first, second, third, half = work[0], work[1], work[2], spread(0.5)
+    first = work[0]
+    second = work[1]
+    third = work[2]
+    half = spread(0.5)
     for tile in tiles:
         n = tile[0]
         _gather(first, left, tile)
@@ -199,7 +202,8 @@ def least_shift(tiles: np.ndarray, work: np.ndarray, vector: np.ndarray, shift: 
         _gather(first, vector, tile)
         low = shift
         while not _cholesky(second, first, tile[0], shift):
-            low, shift = shift, 2 * shift
+            low = shift
+            shift = 2 * shift
             if not shift < np.inf:
                 return np.inf
         while shift > low * _STEP_PRECISION:
@@ -221,7 +225,8 @@ def recentre(
     """
     first, rows, columns = work[0], work[1], work[2]
     for tile in tiles:
-        n, shift = tile[0], -low
+        n = tile[0]
+        shift = -low
         _gather(first, vector, tile)
         while not _cholesky(rows, first, n, shift) and shift < np.inf:
             shift = 4 * max(shift, low)
@@ -253,7 +258,10 @@ def move(
     With S = Us^H Us, Z = Uz^H Uz, and J Uz Us^H having orthogonal rows of norms Lambda for a
     unitary J, the new Q is Lambda^-1/2 (J Uz Us^H) Us^-H Q.
     """
-    rows, s_root, z_root, zero = work[0], work[1], work[2], spread(0.0)
+    rows = work[0]
+    s_root = work[1]
+    z_root = work[2]
+    zero = spread(0.0)
     for tile in tiles:
         n = tile[0]
         factor, adjoint = factors[tile[3] * LANES :], factors[(tile[3] + 2 * n * n) * LANES :]

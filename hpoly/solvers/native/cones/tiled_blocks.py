@@ -24,7 +24,8 @@ class TiledBlocks:
 
     def __init__(self, stacks: list[Stack], team: Team) -> None:
         self._team = team
-        tiles, used = [], 0
+        tiles = []
+        used = 0
         for size, _, blocks, rows in stacks:
             firsts = np.arange(0, blocks.stop - blocks.start, LANES)
             counts = np.minimum(blocks.stop - blocks.start - firsts, LANES)
@@ -35,7 +36,8 @@ class TiledBlocks:
             used += 4 * size * size * len(firsts)
         self._factors = _aligned(used * LANES)
         for stack, part in zip(stacks, tiles):
-            size, start = stack.size, part[0, 3] * LANES
+            size = stack.size
+            start = part[0, 3] * LANES
             view = self._factors[start : start + 4 * size * size * len(part) * LANES]
             view.reshape(-1, size * size, 2, LANES)[:, :: size + 1, 0] = 1.0
         table = np.concatenate(tiles)

@@ -21,7 +21,8 @@ class _SparseBlock:
     """One block's part of the Schur complement, from the few entries of each constraint."""
 
     def __init__(self, sdp: BlockSDP, index: int) -> None:
-        self._size, self._is_real = int(sdp.sizes[index]), bool(sdp.is_real[index])
+        self._size = int(sdp.sizes[index])
+        self._is_real = bool(sdp.is_real[index])
         self._span = slice(sdp.starts[index], sdp.starts[index + 1])
         part = sdp.matrix[self._span].T.tocsr()
         self._used = np.flatnonzero(np.diff(part.indptr))

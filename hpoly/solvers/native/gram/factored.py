@@ -23,7 +23,8 @@ class _Dual:
     """
 
     def __init__(self, problem: FormSDP) -> None:
-        self._problem, self._size = problem, len(problem.cost)
+        self._problem = problem
+        self._size = len(problem.cost)
         self._signed = np.flatnonzero(~problem.is_equality)
         self._given = np.flatnonzero(np.isfinite(problem.diagonal))
         self._forms = problem.forms.with_diagonal(self._given)

@@ -17,7 +17,9 @@ def _add_up(
         end = starts[row + 1]
         sums[:end] = 0
         for term in range(starts[row], end):
-            own_x, own_w, weight = x[right[term]], w[left[term]], weights[term]
+            own_x = x[right[term]]
+            own_w = w[left[term]]
+            weight = weights[term]
             for other in range(end):
                 sums[other] += weight * own_x[left[other]] * own_w[right[other]]
         for column in range(row + 1):

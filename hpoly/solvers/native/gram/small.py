@@ -40,7 +40,8 @@ def schur_of(forms: Forms, first: np.ndarray, second: np.ndarray) -> np.ndarray:
 
 class _Steps:
     def __init__(self, sdp: FormSDP, bounding: slice) -> None:
-        self._sdp, self._signed = sdp, np.flatnonzero(~sdp.is_equality)
+        self._sdp = sdp
+        self._signed = np.flatnonzero(~sdp.is_equality)
         names = "potrf", "trtri", "sygv" if sdp.is_real else "hegv"
         self._potrf, self._trtri, self._eigenvalues = get_lapack_funcs(names, (sdp.cost,))
         self.y = np.where(sdp.is_equality, 0.0, _FIRST_MULTIPLIER)
@@ -63,16 +64,22 @@ class _Steps:
 
     def take(self) -> float:
         """Take a step, and return the length of its primal part."""
-        forms, signed, x, surplus = self._sdp.forms, self._signed, self.matrix, self.surplus
+        forms = self._sdp.forms
+        signed = self._signed
+        x = self.matrix
+        surplus = self.surplus
         root, failure = self._potrf(self.slack, lower=True)
         if failure:
             raise np.linalg.LinAlgError("the point left the cone")
         root = self._trtri(root, lower=True)[0]
-        inverse, own = root.conj().T @ root, self.y[signed]
+        inverse = root.conj().T @ root
+        own = self.y[signed]
         schur = schur_of(forms, x, inverse)
         schur[signed, signed] += surplus / own
         factor = cholesky(schur, np.empty_like(schur))
-        aim, scalar_aim, right_side = 0 * x, 0 * own, self._sdp.targets
+        aim = 0 * x
+        scalar_aim = 0 * own
+        right_side = self._sdp.targets
         for is_predictor in (True, False):
             dy = lapack.dpotrs(factor, right_side, lower=True)[0]
             d_slack = -forms.combined(dy)
@@ -99,7 +106,8 @@ def solve(sdp: FormSDP, bounding: slice, goal: float, has_goal: bool) -> Iterate
 
     The matrices of the `bounding` rows must add up to minus the identity.
     """
-    steps, infeasibility = _Steps(sdp, bounding), 1.0
+    steps = _Steps(sdp, bounding)
+    infeasibility = 1.0
     try:
         for _ in range(_ITERATIONS):
             checkpoint()

@@ -73,7 +73,8 @@ class _Embedding:
         self.x = np.zeros(len(sdp.cost))
         self.s = self.z = self.cones.identity
         self.tau = self.kappa = 1.0
-        self.step_error, self.is_large = 0.0, len(self.s) > _MANY_ROWS
+        self.step_error = 0.0
+        self.is_large = len(self.s) > _MANY_ROWS
         flops = self.system.flops * (self.system.flops > _FLOPS_FOR_CORRECTORS)
         self._correctors = sum(flops > each * len(self.s) for each in _FLOPS_A_ROW_PER_CORRECTOR)
         self._measure()
@@ -102,7 +103,8 @@ class _Embedding:
 
     def ray(self) -> tuple[float, Solution]:
         """Return the better proof that the primal or the dual is infeasible, after its error."""
-        sdp, rays = self.sdp, [(math.inf, Solution(Status.FAILED))]
+        sdp = self.sdp
+        rays = [(math.inf, Solution(Status.FAILED))]
         rise, fall = -sdp.constant @ self.z, -sdp.cost @ self.x
         if self.kappa > self.tau and rise > 0:
             error = norm(self.dual + sdp.cost * self.tau) / rise
@@ -117,8 +119,11 @@ class _Embedding:
 
         The Newton system has no solution then, so the iteration would not find these.
         """
-        sdp, count, rays = self.sdp, len(self.sdp.cost), [(math.inf, Solution(Status.FAILED))]
-        constant, z = sdp.constant[: sdp.equalities], np.zeros(len(sdp.constant))
+        sdp = self.sdp
+        count = len(self.sdp.cost)
+        rays = [(math.inf, Solution(Status.FAILED))]
+        constant = sdp.constant[: sdp.equalities]
+        z = np.zeros(len(sdp.constant))
         x = self.system.nearly_null(np.append(sdp.cost, 0 * constant))[:count]
         z[: sdp.equalities] = self.system.nearly_null(np.append(0 * sdp.cost, constant))[count:]
         if abs(rise := -sdp.constant @ z) > _STALLED_RAY_TOLERANCE * norm(z) * max(
@@ -143,7 +148,9 @@ class _Embedding:
         Among thousands of blocks a few stop the step. Each corrector aims at a longer one, and
         pulls the products S Z that it would leave far from their mean back towards it.
         """
-        cones, longest, error = self.cones, self._longest(direction), self.step_error
+        cones = self.cones
+        longest = self._longest(direction)
+        error = self.step_error
         is_stuck = longest < _SHORT_STEP and self.is_large
         for _ in range(max(self._correctors, _CORRECTORS_WHEN_STUCK * is_stuck)):
             if longest > _LONG_ENOUGH or error > 1:
@@ -173,7 +180,8 @@ class _Embedding:
             / np.array([norm(self.x) + tau, norm(self.z) + tau])
         )
         allowed = _STEP_ERROR_SHARE * np.maximum([norm(self.dual), norm(self.primal)], floor)
-        equalities, scaled_primal = self.primal[: sdp.equalities], cones.scale(self.primal)
+        equalities = self.primal[: sdp.equalities]
+        scaled_primal = cones.scale(self.primal)
 
         # The step for d tau = tau, less the iterate's own x and s, which would cancel in it.
         along, _ = system.solve(sdp.cost * tau, -equalities, -cones.point - scaled_primal, allowed)
@@ -240,8 +248,10 @@ class _Progress:
 
     def __init__(self, settings: Settings, weight: float) -> None:
         self._settings, self._weight = settings, weight
-        self.best, self.error = Solution(Status.FAILED), math.inf
-        self.ray, self.ray_error = Solution(Status.FAILED), math.inf
+        self.best = Solution(Status.FAILED)
+        self.error = math.inf
+        self.ray = Solution(Status.FAILED)
+        self.ray_error = math.inf
         self._least_residual = math.inf
         self._idle, self._polished = 0.0, 0
 
@@ -258,7 +268,8 @@ class _Progress:
         far = self.error > max(NEAR, settings.tol) and np.isfinite(errors).all()
         if max(errors) < max(self.error, settings.tol) or far:
             x, z = state.x / state.tau, state.z / (state.tau * self._weight)
-            self.best, self.error = Solution(Status.OPTIMAL, x, z, error=max(errors)), max(errors)
+            self.best = Solution(Status.OPTIMAL, x, z, error=max(errors))
+            self.error = max(errors)
         self.keep_ray(*state.ray())
         products = _COMPLEMENTARITY_WEIGHT * state.complementarity
         residual = float(max(norm(state.dual), norm(state.primal), products))

@@ -52,7 +52,8 @@ class NewtonSystem:
     def __init__(self, sdp: BlockSDP, team: Team, kkt: KKT | None = None) -> None:
         self._sdp = sdp
         if kkt is not None:
-            self._kkt, self.transposed = kkt, sdp.matrix.T
+            self._kkt = kkt
+            self.transposed = sdp.matrix.T
             self._explicit, self._long = np.arange(sdp.equalities), np.arange(0)
             self.cones = Cones(sdp, team, compiled=False)
             return
@@ -101,7 +102,8 @@ class NewtonSystem:
         """Return a step from one solve with the factors, and the (F^T dz, A dx) that it gives."""
         sdp, cones = self._sdp, self.cones
         checkpoint()
-        top, long = -dual, np.zeros(len(self._long))
+        top = -dual
+        long = np.zeros(len(self._long))
         if target is not None:
             pull = cones.scale(target, adjoint=True)
             pull[self._long] = 0.0
@@ -139,11 +141,13 @@ class NewtonSystem:
             image *= weights
             for earlier, earlier_image in history:
                 overlap = (image @ earlier_image) / (earlier_image @ earlier_image)
-                change, image = change.plus(-overlap, earlier), image - overlap * earlier_image
+                change = change.plus(-overlap, earlier)
+                image = image - overlap * earlier_image
             if not image @ image > 0:
                 break
             length = (image @ residual) / (image @ image)
-            step, residual = step.plus(length, change), residual - length * image
+            step = step.plus(length, change)
+            residual = residual - length * image
             history.append((change, image))
             errors.append(float(np.linalg.norm(residual)))
             if len(errors) > 3 and errors[-1] > 0.8 * errors[-4]:

@@ -37,22 +37,23 @@ def _normal_solver(matrix: sparse.csr_array) -> Callable[[np.ndarray], np.ndarra
     # Woodbury's identity leaves a system with one unknown for each long row.
     scaled = sparse.csr_array(long @ sparse.diags_array(1 / diagonal))
     small = sparse.csc_array(scaled @ long.T + sparse.eye_array(long.shape[0]))
-    factor, back = splu(small, "MMD_AT_PLUS_A", 0.0), scaled.T
+    factor = splu(small, "MMD_AT_PLUS_A", 0.0)
+    back = scaled.T
     return lambda right_side: right_side / diagonal - back @ factor.solve(scaled @ right_side)
 
 
 def _slots(sdp: BlockSDP) -> tuple[np.ndarray, np.ndarray, np.ndarray] | None:
     """Return the arguments of `penalize`, if each row is one variable or a constant."""
-    matrix, is_moment = sdp.matrix, np.diff(sdp.matrix.indptr) > 0
+    matrix = sdp.matrix
+    is_moment = np.diff(sdp.matrix.indptr) > 0
     is_plain = matrix.nnz == is_moment.sum() and (matrix.data == 1).all()
     if len(is_moment) < _COMPILED_ROWS or not is_plain or sdp.constant[is_moment].any():
         return None
     constants, places = np.unique(sdp.constant[~is_moment], return_inverse=True)
-    slots, counts = (
-        np.empty(len(is_moment), np.uint32),
-        np.bincount(matrix.indices, None, len(sdp.cost)),
-    )
-    slots[is_moment], slots[~is_moment] = matrix.indices, len(counts) + places
+    slots = np.empty(len(is_moment), np.uint32)
+    counts = np.bincount(matrix.indices, None, len(sdp.cost))
+    slots[is_moment] = matrix.indices
+    slots[~is_moment] = len(counts) + places
     return (
         slots,
         np.append(1 / np.maximum(counts, 1), 0 * constants),
@@ -64,7 +65,8 @@ class _Averaging:
     """Implements `rounds.Lagrangian`. Its z always meets ``matrix.T @ z == cost``."""
 
     def __init__(self, sdp: BlockSDP) -> None:
-        self._sdp, self._transposed = sdp, sdp.matrix.T
+        self._sdp = sdp
+        self._transposed = sdp.matrix.T
         self._solve = _normal_solver(sdp.matrix)
         self._z = sdp.matrix @ self._solve(sdp.cost)
         self._slots = _slots(sdp)
@@ -137,7 +139,9 @@ def solve(sdp: BlockSDP, settings: Settings) -> Solution:
     x = z = None
     error = math.inf
     if (best := ending.best) is not None:
-        x, z, error = lagrangian.moments(best.factors), best.multipliers.copy(), best.error
+        x = lagrangian.moments(best.factors)
+        z = best.multipliers.copy()
+        error = best.error
         for stack, own in zip(sdp.stacks, best.on_diagonal):
             np.einsum("bii->bi", stack.view(z))[:] -= own
     return Solution(ending.status, x, z, ending.rounds, ending.interrupted, error)

@@ -18,7 +18,8 @@ _TRIALS = 20
 def _direction(
     gradient: np.ndarray, pairs: deque[tuple[np.ndarray, np.ndarray, float]]
 ) -> np.ndarray:
-    direction, shares = -gradient, []
+    direction = -gradient
+    shares = []
     for step, change, curvature in reversed(pairs):
         shares.append(step @ direction / curvature)
         direction -= shares[-1] * change
@@ -57,5 +58,7 @@ def descend(
         change = new_gradient - gradient
         if (curvature := float(step @ change)) > 0:
             pairs.append((step, change, curvature))
-        point, value, gradient = point + step, new_value, new_gradient
+        point = point + step
+        value = new_value
+        gradient = new_gradient
     return point, float(np.linalg.norm(gradient))

@@ -18,7 +18,8 @@ class Penalized:
     """Implements `rounds.Lagrangian`, with Rockafellar's term for the inequalities."""
 
     def __init__(self, problem: FormSDP) -> None:
-        self._problem, self._y = problem, np.zeros(len(problem.targets))
+        self._problem = problem
+        self._y = np.zeros(len(problem.targets))
         self.diagonals, self.is_real = [problem.diagonal[None]], [problem.is_real]
         self.steps = _STEPS if len(self._y) else _STEPS_WITHOUT_PENALTY
         self.penalty = 1.0
@@ -42,7 +43,8 @@ class Penalized:
     def update(self, factors: Stacks) -> tuple[float, float]:
         """See `rounds.Lagrangian`."""
         factor = factors[0][0]
-        before, self._y = self._y, self._moved(factor)
+        before = self._y
+        self._y = self._moved(factor)
         residual = (self._y - before) / self.penalty
         cost = float(np.vdot(factor, self._problem.cost @ factor).real)
         return float(abs(residual).max(initial=0.0)), cost

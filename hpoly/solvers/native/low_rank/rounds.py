@@ -167,7 +167,10 @@ class _Rounds:
         factors, gradient = improve(lagrangian, self._factors, lagrangian.steps, self._tolerance)
         residual, cost = lagrangian.update(factors)
         value, multipliers, slacks = lagrangian.dual()
-        on_diagonal, loss, proof_loss, self._factors = [], 0.0, 0.0, []
+        on_diagonal = []
+        loss = 0.0
+        proof_loss = 0.0
+        self._factors = []
         for factor, slack, diagonal in zip(factors, slacks, lagrangian.diagonals):
             own = _along_rows(factor, slack @ factor, diagonal)
             np.einsum("bii->bi", slack)[:] -= own
@@ -203,7 +206,11 @@ class _Rounds:
 
 def run(lagrangian: Lagrangian, settings: Settings, rank: int) -> Ending:
     """Take rounds until the tolerance is met, progress stalls, or a limit comes."""
-    ending, tol, mark, idle, polished = Ending(), settings.tol, math.inf, 0, 0
+    ending = Ending()
+    tol = settings.tol
+    mark = math.inf
+    idle = 0
+    polished = 0
     most_steps = _MOST_STEPS * lagrangian.steps
     try:
         with np.errstate(all="ignore"), abandoning_at(settings.deadline):
@@ -222,13 +229,15 @@ def run(lagrangian: Lagrangian, settings: Settings, rank: int) -> Ending:
                     break
                 idle += 1
                 if iterate.error < mark / 2:
-                    mark, idle = iterate.error, 0
+                    mark = iterate.error
+                    idle = 0
                 elif ending.best.error <= NEAR and idle % _IDLE_BEFORE_DOUBLING == 0:
                     lagrangian.steps = min(2 * lagrangian.steps, most_steps)
     except np.linalg.LinAlgError:
         pass  # the factors have run off, and the best iterate stands
     except (OutOfTime, KeyboardInterrupt) as error:
-        ending.status, ending.interrupted = Status.STOPPED, isinstance(error, KeyboardInterrupt)
+        ending.status = Status.STOPPED
+        ending.interrupted = isinstance(error, KeyboardInterrupt)
     error_left = math.inf if ending.best is None else ending.best.error
     if error_left <= tol:
         ending.status = Status.OPTIMAL

@@ -53,15 +53,20 @@ def update_lower(
     target_stride: int,
 ) -> None:
     """Subtract sign * A @ A[:columns].T from the lower part of C, for A of shape (rows, depth)."""
-    scratch[0], scratch[1], scratch[2] = rows - columns, columns, depth
+    scratch[0] = rows - columns
+    scratch[1] = columns
+    scratch[2] = depth
     scratch[3], scratch[4] = source_stride, target_stride
     scratch.view(np.float64)[_ALPHA] = -sign
-    at, a, c = np.int64(scratch.ctypes.data), source.ctypes.data, target.ctypes.data
+    at = np.int64(scratch.ctypes.data)
+    a = source.ctypes.data
+    c = target.ctypes.data
     size, lower = at + _LOW_HALF, at + 8 * _FIRST_LETTER + _LOW_BYTE
     plain, transposed, alpha, one = lower + 8, lower + 16, at + 8 * _ALPHA, at + 8 * _ONE
     _dsyrk(lower, plain, size + 8, size + 16, alpha, a, size + 24, one, c, size + 32)
     if rows > columns:
-        a_below, c_below = source[columns:].ctypes.data, target[columns:].ctypes.data
+        a_below = source[columns:].ctypes.data
+        c_below = target[columns:].ctypes.data
         _dgemm(
             plain, transposed, size, size + 8, size + 16, alpha,
             a_below, size + 24, a, size + 24, one, c_below, size + 32,
@@ -75,7 +80,9 @@ def solve_below(
     """Replace the `rows` rows B under a panel's lower triangle L by sign * B @ inv(L).T."""
     scratch[0], scratch[1], scratch[3] = rows, columns, stride
     scratch.view(np.float64)[_ALPHA] = sign
-    at, a, b = np.int64(scratch.ctypes.data), panel.ctypes.data, panel[columns:].ctypes.data
+    at = np.int64(scratch.ctypes.data)
+    a = panel.ctypes.data
+    b = panel[columns:].ctypes.data
     size, lower = at + _LOW_HALF, at + 8 * _FIRST_LETTER + _LOW_BYTE
     plain, transposed, right, alpha = lower + 8, lower + 16, lower + 24, at + 8 * _ALPHA
     _dtrsm(right, lower, transposed, plain, size, size + 8, alpha, a, size + 24, b, size + 24)

@@ -34,14 +34,16 @@ class _LargeBlock:
     """One block's part of H. Its arrays are kept, since fresh pages cost more than the sums."""
 
     def __init__(self, sdp: BlockSDP, index: int) -> None:
-        size, count = sdp.sizes[index], len(sdp.cost)
+        size = sdp.sizes[index]
+        count = len(sdp.cost)
         self._span = slice(sdp.starts[index], sdp.starts[index + 1])
         part = sdp.matrix[self._span].T.tocsr()
         lengths = np.diff(part.indptr)
         used = np.flatnonzero(lengths)
         self._places: slice | np.ndarray = slice(None)
         if 2 * len(used) < count:
-            part, self._places = part[used], (used[:, None] * count + used).ravel()
+            part = part[used]
+            self._places = (used[:, None] * count + used).ravel()
         self._part = part
         # A Hermitian moment block just selects variables; the zero row stands for the others.
         self._picks = None
@@ -55,7 +57,9 @@ class _LargeBlock:
 
     def add_to(self, matrix: np.ndarray, weights: np.ndarray) -> None:
         """Add F^T K F, where K, the map X -> W X W, has entries Re(W_ik W_lj) + Im(W_il W_kj)."""
-        left, right, size = self._left, self._right, len(self._left)
+        left = self._left
+        right = self._right
+        size = len(self._left)
         coordinates = weights[self._span].reshape(size, size)
         real, imag = (coordinates + coordinates.T) / 2, (coordinates - coordinates.T) / 2
         left[..., 0], left[..., 1], left[..., 2], left[..., 3] = (
@@ -91,13 +95,19 @@ class DenseKKT:
         small = (block >= 0) & (np.append(sdp.sizes, 0)[block] <= _LARGEST_GATHERED)
         small[explicit] = False
         rows = np.flatnonzero(small)
-        sizes, first = sdp.sizes[block[rows]], sdp.starts[block[rows]]
-        own, other = np.repeat(rows, sizes**2), ranges(first, sizes**2)
+        sizes = sdp.sizes[block[rows]]
+        first = sdp.starts[block[rows]]
+        own = np.repeat(rows, sizes**2)
+        other = ranges(first, sizes**2)
         size, first = np.repeat(sizes, sizes**2), np.repeat(first, sizes**2)
-        i, j, k, m = row[own], column[own], row[other], column[other]
+        i = row[own]
+        j = column[own]
+        k = row[other]
+        m = column[other]
         self._gathers = [first + a * size + b for a, b in ((i, k), (m, j), (i, m), (k, j))]
         self._small = sparse.csr_array((np.ones(len(own)), (own, other)), shape=(len(block),) * 2)
-        self._sdp, self._transposed = sdp, sdp.matrix.T.tocsr()
+        self._sdp = sdp
+        self._transposed = sdp.matrix.T.tocsr()
         large = np.flatnonzero(sdp.sizes > _LARGEST_GATHERED).tolist()
         self._large = [large_block(sdp, index) for index in large]
         self._matrix, self._room = np.empty_like(self._base), np.empty_like(self._base)

@@ -123,10 +123,8 @@ def _factor_panel(
                     scratch, rows, columns, end - narrow, sign, source, height, target, height
                 )
         if wide_end < pivots:
-            source, target = (
-                panel[wide * height + wide_end :],
-                panel[wide_end * height + wide_end :],
-            )
+            source = panel[wide * height + wide_end :]
+            target = panel[wide_end * height + wide_end :]
             rows, columns = height - wide_end, pivots - wide_end
             update_lower(
                 scratch, rows, columns, wide_end - wide, sign, source, height, target, height
@@ -145,10 +143,12 @@ def _add_block(
     scales: np.ndarray, stop: np.ndarray,
 ) -> None:  # fmt: skip
     """Add F^T (W . W) F of one block to a front, in which its variables are at `places`."""
-    size, begin = elements.sizes[block], elements.column_starts[block]
+    size = elements.sizes[block]
+    begin = elements.column_starts[block]
     starts = elements.entry_starts[begin : elements.column_starts[block + 1] + 1]
     rows, values = elements.entry_rows, elements.entry_values
-    first, is_real = elements.first_rows[block], elements.is_real[block]
+    first = elements.first_rows[block]
+    is_real = elements.is_real[block]
     for p in range(len(starts) - 1):
         if stop[0]:
             return
@@ -198,13 +198,15 @@ def _update_border(
             for first in range(begin, end, depth):
                 if stop[0]:
                     return
-                source, count = panel[first * height + pivots :], min(depth, end - first)
+                source = panel[first * height + pivots :]
+                count = min(depth, end - first)
                 update_lower(scratch, width, width, count, sign, source, height, update, width)
             continue
         for k in range(begin, end):
             for j in range(width):
                 values = panel[k * height + pivots + j : (k + 1) * height]
-                column, factor = update[j * width + j : (j + 1) * width], sign * values[0]
+                column = update[j * width + j : (j + 1) * width]
+                factor = sign * values[0]
                 for i in range(len(column)):
                     column[i] -= factor * values[i]
 
@@ -247,12 +249,11 @@ def factor_fronts(
     for front in fronts:
         if stop[0]:
             return
-        first, pivots = (
-            tree.pivot_starts[front],
-            tree.pivot_starts[front + 1] - tree.pivot_starts[front],
-        )
+        first = tree.pivot_starts[front]
+        pivots = tree.pivot_starts[front + 1] - tree.pivot_starts[front]
         border = tree.borders[tree.border_starts[front] : tree.border_starts[front + 1]]
-        width, positives = len(border), tree.positives[front]
+        width = len(border)
+        positives = tree.positives[front]
         height = pivots + width
         panel = factors[tree.panel_starts[front] : tree.panel_starts[front + 1]]
         update = updates[update_starts[front] : update_starts[front] + width * width]
@@ -311,14 +312,13 @@ def substitute_forward(
     """Apply the given fronts' part of (L J)^-1 in place; `owed` keeps what is due to later ones."""
     work = np.empty(len(vector))
     for front in fronts:
-        first, pivots = (
-            tree.pivot_starts[front],
-            tree.pivot_starts[front + 1] - tree.pivot_starts[front],
-        )
+        first = tree.pivot_starts[front]
+        pivots = tree.pivot_starts[front + 1] - tree.pivot_starts[front]
         border = tree.borders[tree.border_starts[front] : tree.border_starts[front + 1]]
         height = pivots + len(border)
         for j in range(pivots):
-            work[j], owed[first + j] = vector[first + j] + owed[first + j], 0.0
+            work[j] = vector[first + j] + owed[first + j]
+            owed[first + j] = 0.0
         for j in range(pivots, height):
             work[j] = 0.0
         for j in range(pivots):
@@ -338,10 +338,8 @@ def substitute_back(
     """Apply the given fronts' part of L^-T in place."""
     work = np.empty(len(vector))
     for front in fronts[::-1]:
-        first, pivots = (
-            tree.pivot_starts[front],
-            tree.pivot_starts[front + 1] - tree.pivot_starts[front],
-        )
+        first = tree.pivot_starts[front]
+        pivots = tree.pivot_starts[front + 1] - tree.pivot_starts[front]
         border = tree.borders[tree.border_starts[front] : tree.border_starts[front + 1]]
         height = pivots + len(border)
         for j in range(len(border)):

@@ -32,9 +32,11 @@ def release_places(rows: sparse.csr_array) -> np.ndarray:
         group = led_by.pop(column, ())
         chosen, best = -1, 0.0
         for at in group:
-            lead, largest = abs(active[at][column]), max(map(abs, active[at].values()))
+            lead = abs(active[at][column])
+            largest = max(map(abs, active[at].values()))
             if lead >= _THRESHOLD * largest and lead / sizes[at] > max(best, _CANCELLED):
-                chosen, best = at, lead / sizes[at]
+                chosen = at
+                best = lead / sizes[at]
         pivot_row = active[chosen] if chosen >= 0 else {}
         pivot = pivot_row.pop(column, 1.0)
         for at in group:

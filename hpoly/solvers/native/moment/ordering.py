@@ -74,8 +74,10 @@ def eliminate(
         start[element] = element_starts[element]
         mass[element] = length[element] = element_starts[element + 1] - start[element]
     absorber = np.full(given + nodes, -1, np.int64)
-    outside, visited = np.zeros(given + nodes, np.int64), np.full(given + nodes, -2, np.int64)
-    compared, comparison = np.zeros(given + nodes, np.int64), 0
+    outside = np.zeros(given + nodes, np.int64)
+    visited = np.full(given + nodes, -2, np.int64)
+    compared = np.zeros(given + nodes, np.int64)
+    comparison = 0
 
     count = np.zeros(nodes, np.int64)
     for node in range(nodes):
@@ -87,26 +89,35 @@ def eliminate(
     for row in rows_of_variable:
         waiting[row] += 1
     step_of_node, marked = np.full(nodes, -1, np.int64), np.full(nodes, -2, np.int64)
-    degree, beyond = np.full(nodes, nodes, np.int64), np.zeros(nodes, np.int64)
+    degree = np.full(nodes, nodes, np.int64)
+    beyond = np.zeros(nodes, np.int64)
     digest = np.zeros(nodes, np.int64)
     bucket, chained = np.full(nodes, -1, np.int64), np.full(nodes, -1, np.int64)
-    heap, where, score = np.arange(nodes), np.arange(nodes), np.zeros(nodes)
+    heap = np.arange(nodes)
+    where = np.arange(nodes)
+    score = np.zeros(nodes)
     front = np.arange(nodes)
 
     # Step -1 eliminates nothing: it merges and scores every node.
-    step, width, remaining, size = np.int64(-1), nodes, nodes, nodes
+    step = np.int64(-1)
+    width = nodes
+    remaining = nodes
+    size = nodes
     while True:
-        new, total = given + step, 0
+        new = given + step
+        total = 0
         for at in range(width if step >= 0 else 0):
             node = front[at]
             total += weight[node]
             for element in node_elements[node_starts[node] : node_starts[node] + count[node]]:
                 if visited[element] != step:
-                    visited[element], outside[element] = step, mass[element]
+                    visited[element] = step
+                    outside[element] = mass[element]
                 outside[element] -= weight[node]
         for at in range(width):
             node = front[at]
-            base, kept = node_starts[node], 0
+            base = node_starts[node]
+            kept = 0
             beyond[node] = digest[node] = 0
             for element in node_elements[base : base + count[node]]:
                 if absorber[element] < 0 and step >= 0 and outside[element] == 0:
@@ -160,14 +171,17 @@ def eliminate(
                     break
                 other = chained[other]
             if other < 0:
-                chained[node], bucket[digest[node] % nodes] = bucket[digest[node] % nodes], node
+                chained[node] = bucket[digest[node] % nodes]
+                bucket[digest[node] % nodes] = node
             else:
                 weight[other] += weight[node]
                 waiting[other] += waiting[node]
                 if len(priority):
                     priority[other] = min(priority[other], priority[node])
-                weight[node], merged_into[node] = 0, other
-                following[last[other]], last[other] = node, last[node]
+                weight[node] = 0
+                merged_into[node] = other
+                following[last[other]] = node
+                last[other] = last[node]
 
         if step >= 0 and used + width > len(pool):
             used = 0
@@ -218,7 +232,8 @@ def eliminate(
         if size:
             _sift(heap, where, score, size, np.int64(0))
         heap[size] = pivot
-        marked[pivot], width = step, 0
+        marked[pivot] = step
+        width = 0
         for element in node_elements[node_starts[pivot] : node_starts[pivot] + count[pivot]]:
             if absorber[element] < 0:
                 absorber[element] = step

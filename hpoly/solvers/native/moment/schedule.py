@@ -11,7 +11,8 @@ _WORK_FOR_A_THREAD = 5e7
 
 def front_flops(tree: Tree) -> np.ndarray:
     """Return the floating-point operations that factor each front."""
-    pivots, border = np.diff(tree.pivot_starts).astype(float), np.diff(tree.border_starts)
+    pivots = np.diff(tree.pivot_starts).astype(float)
+    border = np.diff(tree.border_starts)
     return pivots**3 / 3 + pivots**2 * border + pivots * border**2
 
 
@@ -38,7 +39,8 @@ def share_fronts(tree: Tree, work: np.ndarray, workers: int) -> tuple[list[np.nd
     """Return whole subtrees for each worker, and the fronts above them, all in postorder."""
     if workers == 1 or work.sum() < 2 * _WORK_FOR_A_THREAD:
         return [], np.arange(len(work))
-    children, firsts = _children(tree), list(range(len(work)))
+    children = _children(tree)
+    firsts = list(range(len(work)))
     for front, below in enumerate(children):
         firsts[front] = firsts[below[0]] if below else front
     totals = np.concatenate([[0], np.cumsum(work)])
@@ -46,7 +48,9 @@ def share_fronts(tree: Tree, work: np.ndarray, workers: int) -> tuple[list[np.nd
     # Above the subtrees only BLAS is parallel.
     serial = work - front_flops(tree) * (1 - 1.2 / workers) * (front_flops(tree) > 1e8)
     roots = sorted(set(range(len(work))) - set(tree.children.tolist()))
-    above, best, best_time = 0.0, [roots], np.inf
+    above = 0.0
+    best = [roots]
+    best_time = np.inf
     for _ in range(_MAX_SPLITS):
         roots = sorted(roots, key=subtree.__getitem__, reverse=True)
         loads, shares = [0.0] * workers, [[] for _ in range(workers)]  # type: ignore[var-annotated]
@@ -55,7 +59,8 @@ def share_fronts(tree: Tree, work: np.ndarray, workers: int) -> tuple[list[np.nd
             loads[worker] += subtree[root]
             shares[worker].append(root)
         if above + max(loads) < best_time:
-            best, best_time = shares, above + max(loads)
+            best = shares
+            best_time = above + max(loads)
         if max(loads) < 1.02 * min(loads) or not children[roots[0]]:
             break
         above += serial[roots[0]]
@@ -74,14 +79,18 @@ def place_updates(tree: Tree, parts: list[np.ndarray]) -> tuple[np.ndarray, int]
     Each part has two stacks, for odd and even depths, so a front's update lies apart from its
     children's and is never moved.
     """
-    sizes, children = (np.diff(tree.border_starts) ** 2).tolist(), _children(tree)
+    sizes = (np.diff(tree.border_starts) ** 2).tolist()
+    children = _children(tree)
     side = np.zeros(len(sizes), dtype=np.int64)
     for front in reversed(range(len(sizes))):
         for child in children[front]:
             side[child] = 1 - side[front]
-    places, used = np.zeros(len(sizes), dtype=np.int64), 0
+    places = np.zeros(len(sizes), dtype=np.int64)
+    used = 0
     for part in parts:
-        tops, peak, own = [0, 0], 0, set(part.tolist())
+        tops = [0, 0]
+        peak = 0
+        own = set(part.tolist())
         for front, end in zip(part.tolist(), side[part].tolist()):
             places[front] = -tops[1] - sizes[front] if end else tops[0]
             tops[end] += sizes[front]

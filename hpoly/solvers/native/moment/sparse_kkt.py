@@ -105,7 +105,8 @@ class SparseKKT:
             return scales
 
         def run_all() -> None:
-            team, count = self._team, len(diagonal)
+            team = self._team
+            count = len(diagonal)
             parts = team.map(lambda fronts: run(fronts, np.zeros(count)), self._subtrees)
             threaded = self._top_flops > _FLOPS_FOR_THREADED_BLAS
             with team.threaded_blas() if threaded else contextlib.nullcontext():

@@ -65,7 +65,9 @@ def _amalgamate(parent: np.ndarray, pivots: np.ndarray, border: np.ndarray) -> n
         below[step] += home[step] == step
         if parent[step] >= 0:
             below[parent[step]] += below[step]
-    front, free, roots = np.zeros(steps, np.int64), np.zeros(steps, np.int64), 0
+    front = np.zeros(steps, np.int64)
+    free = np.zeros(steps, np.int64)
+    roots = 0
     for step in range(steps - 1, -1, -1):
         above = parent[step]
         if above < 0:
@@ -88,8 +90,10 @@ def _borders(
     child_starts: np.ndarray,
     children: np.ndarray,
 ) -> tuple[np.ndarray, np.ndarray]:
-    starts, borders = np.zeros(len(parent) + 1, np.int64), np.empty(capacity, np.int32)
-    marked, used = np.full(pivot_starts[-1], -1, np.int64), 0
+    starts = np.zeros(len(parent) + 1, np.int64)
+    borders = np.empty(capacity, np.int32)
+    marked = np.full(pivot_starts[-1], -1, np.int64)
+    used = 0
     for front in range(len(parent)):
         for at in range(child_starts[front] - 1, child_starts[front + 1]):
             if at < child_starts[front]:
@@ -126,8 +130,10 @@ def _eliminate(
     priority: np.ndarray,
     team: Team,
 ) -> _Elimination:
-    variables, nodes = rows.shape[1], sum(rows.shape)
-    links, awaited = rows.tocoo(), waits.tocsc()
+    variables = rows.shape[1]
+    nodes = sum(rows.shape)
+    links = rows.tocoo()
+    awaited = waits.tocsc()
     pairs = np.column_stack([links.col, variables + links.row]).ravel()
     starts = np.append(elements.indptr, elements.nnz + 2 * np.arange(1, links.nnz + 1))
     members = np.append(elements.indices, pairs).astype(np.int32)
@@ -167,7 +173,8 @@ def _best_elimination(
     )
     if _WORTHWHILE_GAIN * ranked.flops > late.flops:
         return late
-    order, count = np.argsort(ranked.step_of_node, kind="stable"), rows.shape[0]
+    order = np.argsort(ranked.step_of_node, kind="stable")
+    count = rows.shape[0]
     awaited = order[release_places(rows[:, order])]
     waits = sparse.csr_array((np.ones(count), awaited, np.arange(count + 1)), shape=rows.shape)
     early = _eliminate(
@@ -186,7 +193,8 @@ def analyse(
     position, tree
         The place of each variable, and then of each row, in the order of elimination.
     """
-    variables, nodes = rows.shape[1], sum(rows.shape)
+    variables = rows.shape[1]
+    nodes = sum(rows.shape)
     starts, members, step_of_node, step_parent, step_border = _best_elimination(
         elements, rows, team
     )
