@@ -12,12 +12,8 @@ from typing import Any
 from hpoly import FileError, HpolyError, OptionError, Status, Table, opf
 from hpoly._optional import require
 from hpoly._workers import Workers
-from hpoly.opf.certification import certify_each, check_options
-from hpoly.opf.formulation import LINE_LIMITS
-from hpoly.opf.network import OBJECTIVES
+from hpoly.opf.certification import CHOICES, certify_each, check_options
 from hpoly.opf.report import SUMMARY, TABLES
-from hpoly.relaxation.program import HIERARCHIES
-from hpoly.solvers.dispatch import SOLVERS
 
 CERTIFIED, GAP_OPEN, ERROR, INFEASIBLE, INTERRUPTED = 0, 1, 2, 3, 130
 _SEVERITY = (CERTIFIED, GAP_OPEN, INFEASIBLE, ERROR, INTERRUPTED)
@@ -45,12 +41,12 @@ def add_arguments(command: argparse.ArgumentParser) -> None:
     )
     add(
         "--line-limits",
-        choices=LINE_LIMITS,
+        choices=CHOICES["line_limits"],
         help="default: cone, and both at orders 1.5 and 2",
     )
     add(
         "--hierarchy",
-        choices=HIERARCHIES,
+        choices=CHOICES["hierarchy"],
         help="default: complex, and conjugate for the raised orders of auto",
     )
     add(
@@ -67,8 +63,8 @@ def add_arguments(command: argparse.ArgumentParser) -> None:
         metavar="S",
         help="seconds for each case (default 900)",
     )
-    add("--solver", choices=SOLVERS, default="native")
-    add("--objective", choices=OBJECTIVES, default="cost", help="what to minimize")
+    add("--solver", choices=CHOICES["solver"], default="native")
+    add("--objective", choices=CHOICES["objective"], default="cost", help="what to minimize")
     add("--dclines", action="store_true", help="model the dcline table")
     add("--json", action="store_true", help="print one JSON object for each case, a line each")
     add("--details", action="store_true", help="print every step, voltage, output, flow and limit")

@@ -21,7 +21,15 @@ from hpoly.opf.study import Study
 from hpoly.relaxation.program import HIERARCHIES
 from hpoly.search.budget import Budget
 from hpoly.search.scheduler import conduct
-from hpoly.solvers.dispatch import check_solver
+from hpoly.solvers.dispatch import SOLVERS, check_solver
+
+# The values of the options of `certify` that are words.
+CHOICES = {
+    "line_limits": LINE_LIMITS,
+    "hierarchy": HIERARCHIES,
+    "solver": SOLVERS,
+    "objective": OBJECTIVES,
+}
 
 
 def check_options(
