@@ -14,7 +14,7 @@ from hpoly.cli import main as command
 ROWS: dict[str, str | int] = {
     "118_ieee__api": "auto",
     "2869_pegase": 1,
-    "10000_goc": "auto",
+    "10480_goc": "auto",
     "162_ieee_dtc": "auto",
 }
 
