@@ -49,10 +49,11 @@ def eliminate(graph: Graph, by_fill: bool = True) -> list[tuple[int, set[int]]]:
     Nodes that cause no fill go first under either rule, so a chordal graph gains no edge.
     """
     graph = [set(neighbours) for neighbours in graph]
-    fill = [
-        (len(around) * (len(around) - 1) - sum(len(around & graph[other]) for other in around)) // 2
-        for around in graph
-    ]
+    fill = []
+    for around in graph:
+        checkpoint()
+        joined = sum(len(around & graph[other]) for other in around)
+        fill.append((len(around) * (len(around) - 1) - joined) // 2)
 
     def rank(node: int) -> tuple[int, int, int]:
         return (fill[node] if by_fill else min(fill[node], 1), len(graph[node]), node)
@@ -68,6 +69,7 @@ def eliminate(graph: Graph, by_fill: bool = True) -> list[tuple[int, set[int]]]:
         for first, second in itertools.combinations(around if fill[node] else (), 2):
             if second in graph[first]:
                 continue
+            checkpoint()  # on a dense graph, one step takes seconds
             common = graph[first] & graph[second]
             for other in common:
                 fill[other] -= 1
