@@ -85,6 +85,7 @@ def main() -> None:
     parser = harness.parser(__doc__)
     parser.add_argument("file", type=Path, help="one model a line, as docs/benchmarks.md says")
     parser.add_argument("--seconds", type=float, default=10.0)
+    parser.add_argument("--plot", type=Path, metavar="PNG")
     options = parser.parse_args()
     os.environ["OPENBLAS_NUM_THREADS"] = "1"
     store, rows = harness.Store(options.results, "globallib"), []
@@ -120,13 +121,16 @@ def main() -> None:
             ["not proved", "published", "value", "proved bound", "closed", "SCIP closed"], lines
         )
     )
+    closing_times = {}
     for at, name in ((1, "hpoly"), (2, "SCIP")):
-        closed, proved = (
-            sum(bool(row[at].get(key)) for row in rows) for key in ("closed", "proved")
-        )
+        closing_times[name] = [row[at]["seconds"] for row in rows if row[at].get("closed")]
+        closed = len(closing_times[name])
+        proved = sum(bool(row[at].get("proved")) for row in rows)
         median = statistics.median(row[at].get("seconds", math.inf) for row in rows)
         print(f"{name}: {closed} of {len(rows)} closed, {proved} proved, median {median:.3f} s")
     print("Wrong:", [model["name"] for model, own, _ in rows if is_wrong(model, own)])
+    if options.plot:
+        harness.plot_closed(closing_times, len(rows), options.plot)
 
 
 if __name__ == "__main__":

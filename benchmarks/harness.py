@@ -102,6 +102,19 @@ def markdown(header: Sequence[str], rows: Sequence[Sequence[Any]]) -> str:
     return "\n".join("| " + " | ".join(map(str, line)) + " |" for line in lines) + "\n"
 
 
+def plot_closed(seconds: dict[str, list[float]], total: int, path: Path) -> None:
+    """Draw how many of `total` problems each solver has closed by each time."""
+    from matplotlib.figure import Figure
+
+    figure = Figure(figsize=(6.5, 3), layout="constrained")
+    ax = figure.subplots()
+    for solver, times in seconds.items():
+        ax.step(sorted(times), range(1, len(times) + 1), where="post", label=solver)
+    ax.set(xscale="log", xlabel="seconds", ylabel=f"closed, of {total}", ylim=(0, total))
+    ax.legend(loc="lower right")
+    figure.savefig(path, dpi=100)
+
+
 def cell(row: Row, key: str, spec: str = "") -> str:
     """Format one value of a row, or nothing where it has none."""
     return "" if row.get(key) is None else format(row[key], spec)

@@ -12,6 +12,7 @@ from hpoly import opf
 
 _QUICK = r"^(118_ieee|300_ieee|1354_pegase|2000_goc|4661_sdet)$"
 _SMALL_BUSES, _LARGE_BUSES = 1000, 20_000
+_GAP = 0.01
 _COST_DIGITS = 5e-5  # PGLib prints five
 
 
@@ -51,10 +52,12 @@ def main() -> None:
     add("--quick", action="store_true", help="a subset of about a minute")
     add("--seconds", type=float, help="by default 300 up to 20,000 buses, and 1200 above")
     add("--stored", action="store_true", help="only report the rows already measured")
+    add("--plot", type=Path, metavar="PNG")
     options = parser.parse_args()
     os.environ["OPENBLAS_NUM_THREADS"] = "1"
     store, lines = harness.Store(options.results, "pglib"), []
     counts = dict.fromkeys(["at PGLib's cost", "within 1%", "within 1% or PGLib's SOC gap"], 0)
+    closing_times = []
     for name, known in baseline().items():
         is_wanted = known.buses <= _SMALL_BUSES if options.small else "__" not in name
         seconds = 60 if options.small else 300 if known.buses <= _LARGE_BUSES else 1200
@@ -69,9 +72,11 @@ def main() -> None:
         row = store.measure(key, run)
         cost, gap = row.get("value") or float("inf"), row.get("gap")
         gap = float("inf") if gap is None else gap
-        met = cost <= known.cost * (1 + _COST_DIGITS), gap <= 0.01, gap <= max(0.01, known.soc_gap)
+        met = cost <= known.cost * (1 + _COST_DIGITS), gap <= _GAP, gap <= max(_GAP, known.soc_gap)
         for title, is_met in zip(counts, met):
             counts[title] += is_met
+        if gap <= _GAP:
+            closing_times.append(row["seconds"])
         shown = ("value", ".6g"), ("gap", "z.2%"), ("seconds", ".0f"), ("peak_gb", ".1f")
         lines.append(
             [name, f"{known.cost:.5g}", f"{known.soc_gap:.2%}", *(cell(row, *s) for s in shown)]
@@ -82,6 +87,8 @@ def main() -> None:
         )
     )
     print(f"Of {len(lines)} cases: " + "; ".join(f"{n} {title}" for title, n in counts.items()))
+    if options.plot:
+        harness.plot_closed({"hpoly": closing_times}, len(lines), options.plot)
 
 
 if __name__ == "__main__":
